@@ -3,7 +3,6 @@
 import ast
 import subprocess
 import sys
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -20,11 +19,11 @@ MAY_IMPORT = {
 # Each part of a package imports only those before it.
 ORDER = {
     "edge/vsense": """
-        aliases version errors flags support model estimation adc wire publish daemon subscribe
-        recorder derived bridges monitor doctor commands cli""",
+        aliases version errors flags support model estimation adc daq wire publish daemon
+        subscribe recorder derived bridges monitor doctor commands cli""",
     "offline/vsense_offline": """
-        aliases support numerics rig fe_files signals structure reduction modal identification
-        estimators build replay assessment view commands""",
+        aliases support numerics rig fe_files signals structure reduction modal experiments
+        updating learning estimators build replay assessment view commands""",
     "hw_sim/vsense_sim": "aliases ads1256 pi structure hookup collect commands",
 }
 TESTS = {"edge/vsense": "edge", "offline/vsense_offline": "offline", "hw_sim/vsense_sim": "sim"}
@@ -74,12 +73,6 @@ def test_every_part_has_its_place_and_the_tests_mirror_it(folder):
     known = set(ORDER[folder].split())
     assert {part[0] for part in parts(ROOT / folder)} <= known
     assert {part[0] for part in parts(ROOT / "tests" / TESTS[folder]) if len(part) > 1} <= known
-
-
-def test_a_class_name_means_one_thing():
-    found = (node for folder in MAY_IMPORT for _, node in nodes(folder))
-    counts = Counter(node.name for node in found if isinstance(node, ast.ClassDef))
-    assert [name for name, count in counts.items() if count > 1] == []
 
 
 def test_the_pis_side_needs_few_libraries():

@@ -23,8 +23,8 @@ from vsense_offline import (
     build_model,
     replay_arrays,
 )
-from vsense_offline.identification.averaged import averaged_frfs
-from vsense_offline.identification.experiment import Experiment
+from vsense_offline.experiments.averaged import averaged_frfs
+from vsense_offline.experiments.experiment import Experiment
 from vsense_offline.rig.tuning import Uncertainty
 
 SEGMENTS, RIDGES = (2, 4, 8, 16), (1e-6, 1e-4, 1e-2, 1.0)  # the rival's choices

@@ -6,9 +6,9 @@ import numpy as np
 
 from vsense.model import Array
 from vsense_offline import Damping, Force, Matrices, Output, Reduction, Rig, Sensor, Smoother
-from vsense_offline.identification.forced import ForcedSpectra
-from vsense_offline.identification.pairing import whole_resonances
-from vsense_offline.identification.resonances import find_resonances
+from vsense_offline.updating.forced import ForcedSpectra
+from vsense_offline.updating.pairing import whole_resonances
+from vsense_offline.updating.resonances import find_resonances
 
 RATE, BAND, DELAY = 1024, (10, 450), 50 / 1024
 SENSORS, OUTPUTS = (1, 5, 8, 12, 16, 20, 23, 27), (3, 10, 18, 25)

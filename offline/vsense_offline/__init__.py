@@ -14,11 +14,6 @@ if TYPE_CHECKING:
     from vsense_offline.assessment.fatigue import assess_fatigue
     from vsense_offline.build.build import build_model, design_rig
     from vsense_offline.build.design import Design
-    from vsense_offline.identification.findings import CalibratedRig, FittedValue
-    from vsense_offline.identification.from_frequencies import calibrate_frequencies
-    from vsense_offline.identification.from_operating import calibrate_operating
-    from vsense_offline.identification.from_quiet import calibrate_quiet
-    from vsense_offline.identification.from_tap import calibrate_tap
     from vsense_offline.modal.linear import LinearModel
     from vsense_offline.modal.sources import reduce_rig
     from vsense_offline.replay.arrays import Replayed, replay_arrays
@@ -38,17 +33,22 @@ if TYPE_CHECKING:
     from vsense_offline.rig.tracking import Tracking
     from vsense_offline.rig.tuning import Calibration, Damping, Uncertainty
     from vsense_offline.signals.arrays import read_recording
+    from vsense_offline.updating.findings import CalibratedRig, FittedValue
+    from vsense_offline.updating.from_frequencies import calibrate_frequencies
+    from vsense_offline.updating.from_operating import calibrate_operating
+    from vsense_offline.updating.from_quiet import calibrate_quiet
+    from vsense_offline.updating.from_tap import calibrate_tap
 
 _PUBLIC = {
     "assessment.events": "monitor_recording",
     "assessment.fatigue": "assess_fatigue",
     "build.build": "build_model design_rig",
     "build.design": "Design",
-    "identification.findings": "CalibratedRig FittedValue",
-    "identification.from_frequencies": "calibrate_frequencies",
-    "identification.from_operating": "calibrate_operating",
-    "identification.from_quiet": "calibrate_quiet",
-    "identification.from_tap": "calibrate_tap",
+    "updating.findings": "CalibratedRig FittedValue",
+    "updating.from_frequencies": "calibrate_frequencies",
+    "updating.from_operating": "calibrate_operating",
+    "updating.from_quiet": "calibrate_quiet",
+    "updating.from_tap": "calibrate_tap",
     "modal.linear": "LinearModel",
     "modal.sources": "reduce_rig",
     "replay.arrays": "Replayed replay_arrays",

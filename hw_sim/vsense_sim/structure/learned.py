@@ -11,7 +11,7 @@ import numpy as np
 from scipy.fft import irfft, rfft, rfftfreq
 
 from vsense.model import Array
-from vsense_offline.identification.measured import LearnedRig, learn_rig
+from vsense_offline.learning.measured import LearnedRig, learn_rig
 from vsense_offline.modal.spectral import Complex
 from vsense_offline.rig.rig import Rig
 from vsense_sim.structure.loads import Load

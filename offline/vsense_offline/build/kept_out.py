@@ -11,9 +11,9 @@ from vsense.estimation.estimator import Estimator
 from vsense.model import Array, Model
 from vsense_offline.estimators.compiled import Compiled
 from vsense_offline.estimators.spectral import design_smoother, errors_under
-from vsense_offline.identification.density import cell_density
-from vsense_offline.identification.experiment import Experiment, spans
-from vsense_offline.identification.measured import LearnedRig, TitledTable
+from vsense_offline.experiments.density import cell_density
+from vsense_offline.experiments.experiment import Experiment, spans
+from vsense_offline.learning.measured import LearnedRig, TitledTable
 from vsense_offline.modal.spectral import SpectralProblem
 
 SHOWN = 40  # cycles of the top of a band

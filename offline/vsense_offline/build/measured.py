@@ -24,8 +24,8 @@ from vsense_offline.estimators.spectral import (
     longest_chosen_lag,
     relative_errors,
 )
-from vsense_offline.identification.campaign import other_channels
-from vsense_offline.identification.measured import LearnedRig, learn_rig
+from vsense_offline.experiments.campaign import other_channels
+from vsense_offline.learning.measured import LearnedRig, learn_rig
 from vsense_offline.modal.spectral import SpectralProblem
 from vsense_offline.numerics.arrays import Complex
 from vsense_offline.rig.methods import Smoother

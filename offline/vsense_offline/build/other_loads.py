@@ -9,8 +9,8 @@ from vsense.model import Array
 from vsense_offline.estimators.accuracy import Curve
 from vsense_offline.estimators.advice import POOR
 from vsense_offline.estimators.spectral import SpectralDesign, errors_under
-from vsense_offline.identification.experiment import spans
-from vsense_offline.identification.measured import LearnedRig
+from vsense_offline.experiments.experiment import spans
+from vsense_offline.learning.measured import LearnedRig
 from vsense_offline.rig.rig import Rig
 
 UNTRUE = 2.0  # times the stated error

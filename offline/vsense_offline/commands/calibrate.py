@@ -19,12 +19,6 @@ from vsense.errors import InputError, suggestion
 from vsense.model import Channel
 from vsense.support.files import RIG_FILE, check_output
 from vsense_offline.commands.calibrate_tables import show
-from vsense_offline.identification.findings import CalibratedRig
-from vsense_offline.identification.from_frequencies import calibrate_frequencies
-from vsense_offline.identification.from_operating import calibrate_operating
-from vsense_offline.identification.from_quiet import calibrate_quiet
-from vsense_offline.identification.from_tap import calibrate_tap
-from vsense_offline.identification.inputs import NamedRecord
 from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.sources import reduce_rig
 from vsense_offline.rig.channels import SENSED
@@ -37,6 +31,12 @@ from vsense_offline.signals import (
     read_options,
     read_signals,
 )
+from vsense_offline.updating.findings import CalibratedRig
+from vsense_offline.updating.from_frequencies import calibrate_frequencies
+from vsense_offline.updating.from_operating import calibrate_operating
+from vsense_offline.updating.from_quiet import calibrate_quiet
+from vsense_offline.updating.from_tap import calibrate_tap
+from vsense_offline.updating.inputs import NamedRecord
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,16 +4,16 @@ import sys
 from collections.abc import Iterable, Sequence
 
 from vsense.support.columns import columns
-from vsense_offline.identification.findings import (
+from vsense_offline.modal.problem import Problem
+from vsense_offline.rig.rig import Rig
+from vsense_offline.updating.findings import (
     FittedValue,
     frequency_warnings,
     gain_warnings,
     mode_findings,
 )
-from vsense_offline.identification.fit import Measured
-from vsense_offline.identification.forced import ForcedSpectra
-from vsense_offline.modal.problem import Problem
-from vsense_offline.rig.rig import Rig
+from vsense_offline.updating.fit import Measured
+from vsense_offline.updating.forced import ForcedSpectra
 
 FORMATS = {"frequency": ".6g", "damping": ".3%", "misfit": ".1%", "MAC": ".3f", "stiffness": ".5g"}
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from vsense.model import Array
 from vsense_offline.build.design import Design
-from vsense_offline.identification.averaged import AveragedFrfs, averaged_frfs
-from vsense_offline.identification.measured import LearnedRig
+from vsense_offline.experiments.averaged import AveragedFrfs, averaged_frfs
+from vsense_offline.learning.measured import LearnedRig
 from vsense_offline.modal.spectral import Complex
 from vsense_offline.view.look import ESTIMATE, MUTED, PALETTE, TRUTH, chart
 from vsense_offline.view.page import Grid, PageSection, Part, Plot

@@ -13,7 +13,7 @@ from vsense import Estimator, Flags, load_model
 from vsense.cli import main
 from vsense_offline import MeasuredTest, build_model, design_rig, replay_arrays
 from vsense_offline.estimators.spectral import design_smoothers
-from vsense_offline.identification.measured import learn_rig
+from vsense_offline.learning.measured import learn_rig
 
 SENSORS = ["a1", "a2", "a3", "a4"]
 

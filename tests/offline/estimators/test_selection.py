@@ -7,7 +7,7 @@ import numpy as np
 from benchmarks.validation import learned
 from tests.offline.learned import NOISE, RACK
 from vsense_offline.estimators.selection import select_sensors
-from vsense_offline.identification.measured import learn_rig
+from vsense_offline.learning.measured import learn_rig
 
 
 def test_the_sets_are_judged_at_the_delay_in_use():

@@ -1,1 +1,0 @@
-"""Model updating: fitting a rig to what was measured on its structure."""

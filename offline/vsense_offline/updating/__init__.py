@@ -1,0 +1,1 @@
+"""Model updating: a structure's model, corrected by what was measured on it."""
