@@ -35,20 +35,25 @@ def code_words(*names):
     return set(re.findall(r"\w+", re.sub(r"(?<=\S) +# .*", "", "\n".join(map("".join, spans)))))
 
 
-def options(text):
-    return set(re.findall(r"`(--[\w-]+)`", text))
+def options_of(command):
+    cli._load(command).add_arguments(parser := argparse.ArgumentParser(add_help=False))
+    return parser._actions
 
 
-def test_the_commands_and_their_options_are_exactly_those_listed():
-    text = page("commands")
-    groups = {name: options(row) for name, row in re.findall(r"^\| \[(\w+)\](.*)", text, re.M)}
-    rows = dict(re.findall(r"^\| `(\w+)` \|.*\|(.*)\|$", text, re.M))
-    assert list(rows) == list(cli.COMMANDS)
-    for name, cell in rows.items():
-        cli._load(name).add_arguments(parser := argparse.ArgumentParser(add_help=False))
-        real = {o for a in parser._actions for o in a.option_strings if o.startswith("--")}
-        shared = (each for group, each in groups.items() if f", {group}" in cell)
-        assert options(cell).union(*shared) == real, name
+def test_the_commands_are_exactly_those_listed():
+    assert re.findall(r"^\| `(\w+)` \|", page("commands"), re.M) == list(cli.COMMANDS)
+
+
+@pytest.mark.parametrize("command", cli.COMMANDS)
+def test_every_option_explains_itself(command):
+    assert [option.dest for option in options_of(command) if not option.help] == []
+
+
+def test_released_options_are_still_there():
+    for line in (ROOT / "tests/formats/options-fe73722.txt").read_text().splitlines()[1:]:
+        command, *released = line.split()
+        offered = {name for option in options_of(command) for name in option.option_strings}
+        assert set(released) <= offered, command
 
 
 def records(parent=Record):

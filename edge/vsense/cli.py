@@ -16,27 +16,38 @@ from vsense.errors import MissingExtra, VsenseError, suggestion
 from vsense.support.console import as_command
 from vsense.version import __version__
 
-# name: (summary, the extra that it needs)
-COMMANDS = {
-    "demo": ("stream the bundled cantilever through the simulated ADC", "offline"),
-    "build": ("compile a rig file into a model file", "offline"),
-    "inspect": ("show what a model file holds", ""),
-    "calibrate": ("fit a rig to measured frequencies, a tap test or sensor noise", "offline"),
-    "replay": ("run a model over a recording", "offline"),
-    "simulate": ("run the daemon on a simulated structure and ADC", "offline"),
-    "run": ("run the daemon on hardware", "pi"),
-    "doctor": ("check a Pi and its ADC, and give a remedy for each finding", "pi"),
-    "zero": ("measure the offsets of sensors at rest", "pi"),
-    "keys": ("make CURVE keys for publishing on a network", ""),
-    "deploy": ("install the daemon and a model on one Pi or several", "offline"),
-    "watch": ("print live estimates", ""),
-    "dashboard": ("plot a stream or a recording in a browser", "offline"),
-    "record": ("store a stream in TDMS files", "record"),
-    "monitor": ("publish a stream's summaries, events, alarms and fatigue damage", ""),
-    "events": ("find the same in a recording or a replay's output", "offline"),
-    "fatigue": ("count the stress cycles in a file, and sum their damage", "offline"),
-    "export": ("convert a recording to CSV or UFF58", "offline"),
+# Under each heading of the help, name: (summary, the extra that it needs)
+GROUPS = {
+    "Try it with no hardware": {
+        "demo": ("stream the bundled cantilever through the simulated ADC", "offline"),
+        "simulate": ("stream a simulated structure, or write a recording of it", "offline"),
+    },
+    "Make a model file": {
+        "build": ("compile a rig file into a model file", "offline"),
+        "calibrate": ("fit a rig to frequencies, a tap test, or a record at work", "offline"),
+    },
+    "Work on files": {
+        "inspect": ("show what a model file or a recording holds", ""),
+        "replay": ("estimate forces and responses from a recording", "offline"),
+        "fatigue": ("count the stress cycles in a file, and sum their damage", "offline"),
+        "events": ("find the events and alarms in a file", "offline"),
+        "export": ("convert a recording to CSV or UFF58", "offline"),
+    },
+    "Run a station": {
+        "deploy": ("install the daemon and a model file on one Pi or several", "offline"),
+        "doctor": ("check a station and its converter, with a remedy for each finding", "pi"),
+        "zero": ("measure the offsets of sensors at rest", "pi"),
+        "run": ("run the daemon, which publishes live estimates", "pi"),
+        "keys": ("make CURVE keys for publishing on a network", ""),
+    },
+    "Follow a live stream": {
+        "watch": ("print live estimates", ""),
+        "dashboard": ("plot a stream or a recording in a browser", "offline"),
+        "record": ("store a stream in TDMS files", "record"),
+        "monitor": ("publish a stream's summaries, events, alarms and fatigue damage", ""),
+    },
 }
+COMMANDS = {name: entry for group in GROUPS.values() for name, entry in group.items()}
 _BUILT_IN = ("inspect", "run", "doctor", "zero", "keys", "watch", "record", "monitor")
 # Their matrices are far too small for BLAS threads, whose wake-ups only add jitter.
 _SINGLE_THREADED = (*_BUILT_IN, "simulate", "demo", "replay")
@@ -63,12 +74,16 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _top_parser() -> argparse.ArgumentParser:
-    listing = "\n".join(f"  {name:<11}{summary}" for name, (summary, _) in COMMANDS.items())
+    listing = []
+    for heading, group in GROUPS.items():
+        listing.append(f"{heading}:")
+        listing.extend(f"  {name:<11}{summary}" for name, (summary, _) in group.items())
+        listing.append("")
     parser = argparse.ArgumentParser(
         prog="vsense",
         usage="vsense [--version] COMMAND ...",
         description="Virtual sensing of structural vibration. Start with `vsense demo`.",
-        epilog=f"commands:\n{listing}\n\n`vsense COMMAND --help` describes each.",
+        epilog="\n".join([*listing, "`vsense COMMAND --help` describes each."]),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"vsense {__version__}")
