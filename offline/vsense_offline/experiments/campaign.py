@@ -135,7 +135,7 @@ def _add_frfs(campaign: Campaign, test: MeasuredTest) -> None:
             test.fail("", "the key 'force' is missing")
         given = _arrays(test, campaign.responses).astype(complex)
         found = {test.force or forces[0].name: (test.hz.values, given)}
-    for name, (hz, frfs) in found.items():
+    for name, (hz, frfs, *_) in found.items():
         if len(hz) < FEWEST_LINES or not (np.diff(hz) > 0).all() or hz[0] < 0:
             test.fail("", f"FRFs need {FEWEST_LINES} lines or more, at frequencies that rise")
         index = [force.name for force in forces].index(name)
