@@ -10,6 +10,7 @@ from vsense_offline.rig.channels import DERIVATIVE, Force, Output, Sensor
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure import Probe, Structure, distributed
 from vsense_offline.structure.shapes.structure import ModalStructure
+from vsense_offline.structure.tilt import tilt_of
 
 # quantity: (the unit along a direction, the unit about one)
 UNITS = {
@@ -26,17 +27,24 @@ UNITS = {
 class Placed:
     channel: Channel
     probe: Probe
+    tilt: Probe | None = None  # what it reads of gravity, which is added undifferentiated
 
     @property
     def derivative(self) -> int:
         return DERIVATIVE[self.channel.quantity]
 
 
-def place(structure: Structure | ModalStructure, item: Sensor | Force | Output) -> Placed:
+def place(
+    structure: Structure | ModalStructure,
+    item: Sensor | Force | Output,
+    gravity: Sequence[float] | None = None,
+) -> Placed:
+    """A channel on the structure. Given `gravity`, in m/s², an accelerometer also has a tilt."""
     assert item.at
     probe = structure.probe(item.at, quantity_of(item))
     channel = channel_of(item, probe.rotation)
-    return Placed(replace(channel, point=probe.point, direction=probe.direction), probe)
+    channel = replace(channel, point=probe.point, direction=probe.direction)
+    return Placed(channel, probe, tilt_of(structure, item, gravity))
 
 
 def quantity_of(item: Sensor | Force | Output) -> str:

@@ -11,9 +11,10 @@ from vsense_offline.fe_files.geometry import SAME_POINT, MeshGeometry, format_po
 from vsense_offline.numerics.arrays import Indices
 from vsense_offline.rig.distributions import LineLoad, Pressure
 from vsense_offline.rig.places import Place, Spot
+from vsense_offline.rig.record import Record
 from vsense_offline.structure.dofs import DofMap
 from vsense_offline.structure.field import OffStructure
-from vsense_offline.structure.probe import Locator, Probe, unit_axis
+from vsense_offline.structure.probe import Locator, Probe, translation_axis, unit_axis
 from vsense_offline.structure.surface import normals, surface_triangles
 
 UNITS = {"line": "N/m", "pressure": "Pa", "body": "m/s²", "base": "m/s²"}
@@ -71,7 +72,7 @@ def _on_nodes_of_line(
     before, part = np.divmod(np.interp(shares, along[near], np.arange(len(near))), 1)
     index, amounts = before.astype(int), np.zeros(len(near) + 1)
     np.add.at(amounts, np.append(index, index + 1), np.append(1 - part, part) * np.tile(weights, 2))
-    return _nodal(locator, geometry.nodes[near], np.outer(amounts[:-1], _vector(at)))
+    return _nodal(locator, geometry.nodes[near], np.outer(amounts[:-1], translation_axis(at)))
 
 
 def _gauss(breaks: Array, shape: tuple[float, ...]) -> tuple[Array, Array]:
@@ -114,7 +115,7 @@ def _pressure(locator: Locator, at: Place, pressure: Pressure) -> Array:
         amounts *= pressure.shape[0]
     areas = normals(geometry.points, faces) / 2
     if at.direction:
-        pushes = np.outer(np.linalg.norm(areas, axis=1), _vector(at))
+        pushes = np.outer(np.linalg.norm(areas, axis=1), translation_axis(at))
     elif any(name.startswith(("triangle", "quad")) for name in geometry.cells):
         at.fail("", "the key 'direction' is missing: a plate or shell has two sides")
     else:
@@ -144,18 +145,27 @@ def _translation(
     """The free DOFs when the whole structure moves by a unit length."""
     dofs = locator.dofs
     if dofs.nodes is None:
-        motion = np.ones(stiffness.shape[0])
-        strained = abs(stiffness @ motion) > BALANCE * (abs(stiffness) @ motion)
-        if 2 * (strained.sum() - 1) > len(motion):
-            at.fail("", "needs to know each row's direction: give structure.dofs or .directions")
-        return motion, f"{at.origin.place}: every row was taken to be a translation along it"
+        return np.ones(stiffness.shape[0]), rows_as_translations(at, stiffness)
     nodes = np.unique(dofs.nodes)
-    turning = np.pad(np.tile(_vector(at), (len(nodes), 1)), ((0, 0), (0, 3)))
+    turning = np.pad(np.tile(translation_axis(at), (len(nodes), 1)), ((0, 0), (0, 3)))
     rows = dofs.rows_of(nodes)
     reading = dofs.expansion[rows[rows >= 0]]
     normal = reading.T @ reading
     unread = sparse.diags_array((normal.diagonal() == 0) * 1.0)  # such as modal coordinates
     return spsolve(sparse.csc_array(normal + unread), reading.T @ turning[rows >= 0]), None
+
+
+def rows_as_translations(at: Record, stiffness: sparse.csr_array | None) -> str:
+    """The note for taking unlabelled rows as translations along a load, if the stiffness agrees.
+
+    Moving all such rows alike is a rigid motion, which strains only the rows next to a support.
+    """
+    if stiffness is not None:
+        motion = np.ones(stiffness.shape[0])
+        strained = abs(stiffness @ motion) > BALANCE * (abs(stiffness) @ motion)
+        if 2 * (strained.sum() - 1) > len(motion):
+            at.fail("", "needs to know each row's direction: give structure.dofs or .directions")
+    return f"{at.origin.place}: every row was taken to be a translation along it"
 
 
 def carried(at: Spot, base: Place, dofs: DofMap) -> float:
@@ -166,12 +176,8 @@ def carried(at: Spot, base: Place, dofs: DofMap) -> float:
         return 1.0
     if at.row:
         index = dofs.directions[at.row - 1]
-        return float(_vector(base)[index]) if 0 <= index < 3 else 0.0
-    return float(unit_axis(at)[1][:3] @ _vector(base))
-
-
-def _vector(at: Place) -> Array:
-    return unit_axis(at, ("x", "y", "z"))[1][:3]
+        return float(translation_axis(base)[index]) if 0 <= index < 3 else 0.0
+    return float(unit_axis(at)[1][:3] @ translation_axis(base))
 
 
 def _geometry(locator: Locator, at: Place) -> MeshGeometry:

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
+from vsense.model import Array
 from vsense_offline.numerics.arrays import Indices, Mask
 from vsense_offline.rig.places import DIRECTIONS
 
@@ -41,6 +42,16 @@ class DofMap:
             rows = np.flatnonzero(np.isin(self.nodes, distinct) & (self.directions >= 0))
             table[np.searchsorted(distinct, self.nodes[rows]), self.directions[rows]] = rows
         return table[inverse]
+
+    def along(self, nodes: Indices, axis: Array) -> sparse.csr_array:
+        """Each node's displacement along a unit vector, per unit of each free DOF.
+
+        A node does not move in a direction for which it has no row.
+        """
+        rows = self.rows_of(nodes)[:, :3]
+        node, direction = np.nonzero((rows >= 0) & (axis != 0))
+        entries = axis[direction], (node, rows[node, direction])
+        return sparse.csr_array(entries, shape=(len(nodes), self.rows)) @ self.expansion
 
     def restrict(self, matrix: sparse.sparray) -> sparse.csr_array:
         """A matrix over all rows, reduced to the free DOFs."""

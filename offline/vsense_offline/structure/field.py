@@ -29,6 +29,12 @@ class Stencil:
     gauge: Array  # where strain and stress are taken: on the surface of a beam or plate
     strain: Array  # (3, 3, n)
     stress: Array  # (3, 3, n)
+    spin: Array | None = None  # (3, n): the rotation of a solid, which has no such DOFs
+
+    @property
+    def rotation(self) -> Array:
+        """(3, n). A beam or plate does not turn about an axis that its theory lacks."""
+        return np.nan_to_num(self.motion[3:]) if self.spin is None else self.spin
 
 
 class Field(Protocol):

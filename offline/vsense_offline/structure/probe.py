@@ -9,13 +9,14 @@ from vsense.errors import suggestion
 from vsense.model import Array
 from vsense_offline.fe_files.geometry import SAME_POINT, MeshGeometry, format_point
 from vsense_offline.numerics.arrays import Indices
-from vsense_offline.rig.places import DIRECTIONS, DISTRIBUTED, SHEARS, Place, Spot
+from vsense_offline.rig.places import DIRECTIONS, DISTRIBUTED, SHEARS, LoadedRegion, Place, Spot
 from vsense_offline.structure.dofs import DofMap
 from vsense_offline.structure.field import Field, OffStructure, Stencil
 
 TENSOR_QUANTITIES = ("strain", "stress")
 SNAP_LIMIT = 0.02  # of the structure's size: how far a point may be moved to a node, with a note
 NEGLIGIBLE_WEIGHT = 1e-10  # of the largest
+NO_ROTATION = "with structure.gravity, an accelerometer needs the rotation at its place"
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,12 +53,23 @@ class Locator:
             found = self._tensor(at, quantity)
         else:
             found = self._motion(at)
-        weights = self.dofs.expansion[found.dofs].T @ found.weights
-        free = np.flatnonzero(abs(weights) > NEGLIGIBLE_WEIGHT * abs(found.weights).max(initial=0))
-        if not len(free):
+        found = self._on_free_dofs(found)
+        if not len(found.dofs):
             cause = "its terms cancel or are" if at.sum else "this DOF is"
             at.fail("", f"{cause} supported (or has neither stiffness nor mass), so it never moves")
-        return replace(found, dofs=free, weights=weights[free])
+        return found
+
+    def tilt(self, at: Place, gravity: Array) -> Probe | None:
+        """What an accelerometer reads of gravity per unit displacement, or None if nothing.
+
+        It reads (ü − g)·n′ along its own axis n′ = n + θ × n, and so gains θ·(g × n).
+        """
+        terms = [(term.weight, term) for term in at.sum] if at.sum else [(1.0, at)]
+        parts = [(weight, self._tilt(term, gravity)) for weight, term in terms]
+        rows = np.concatenate([part.dofs for _, part in parts])
+        weights = np.concatenate([weight * part.weights for weight, part in parts])
+        found = self._on_free_dofs(Probe(rows, weights))
+        return found if len(found.dofs) else None
 
     def master(self, at: Place) -> Probe:
         if at.form in DISTRIBUTED:
@@ -77,6 +89,31 @@ class Locator:
         assert self.field
         stencil = self.field.at(point)
         return stencil.rows, contract(at, unit_axis(at)[1], stencil.motion, DIRECTIONS)
+
+    def _on_free_dofs(self, found: Probe) -> Probe:
+        weights = self.dofs.expansion[found.dofs].T @ found.weights
+        free = np.flatnonzero(abs(weights) > NEGLIGIBLE_WEIGHT * abs(found.weights).max(initial=0))
+        return replace(found, dofs=free, weights=weights[free])
+
+    def _tilt(self, at: Spot, gravity: Array) -> Probe:
+        motion = self._motion(at)
+        if self.dofs.nodes is None or not (at.direction or motion.direction):
+            at.fail("", f"{NO_ROTATION}; give the rows' nodes and directions")
+        axis = unit_axis(at)[1] if at.direction else np.array(DIRECTIONS) == motion.direction
+        lever = np.cross(gravity, axis[:3])
+        node = int(self.dofs.nodes[motion.dofs[0]])
+        rows = self.dofs.rows_of(np.array([node]))[0]
+        on_node = np.isin(motion.dofs, rows).all()
+        turning = rows[3:][lever != 0]
+        if not lever.any() or (on_node and (turning >= 0).all()):
+            return Probe(turning, lever[lever != 0])
+        if self.field:
+            stencil = self._stencil(at, np.array(motion.point))
+            return Probe(stencil.rows, lever @ stencil.rotation)
+        if not on_node:
+            at.fail("row", "with structure.gravity, give a node and a global direction instead")
+        lacking = ", ".join(np.array(DIRECTIONS[3:])[(lever != 0) & (rows[3:] < 0)])
+        at.fail("", f"{NO_ROTATION}; node {node} has no {lacking}")
 
     def _sum(self, at: Place) -> Probe:
         parts = at.sum or ()
@@ -223,7 +260,9 @@ def _plain(point: Array | None) -> tuple[float, ...] | None:
     return None if point is None else tuple(point.tolist())
 
 
-def unit_axis(at: Spot, names: tuple[str, ...] = DIRECTIONS) -> tuple[str | None, Array]:
+def unit_axis(
+    at: Spot | LoadedRegion, names: tuple[str, ...] = DIRECTIONS
+) -> tuple[str | None, Array]:
     """The direction's name, if it has one, and its unit vector over the six `names`."""
     if at.direction is None:
         at.fail("", "the key 'direction' is missing")
@@ -234,6 +273,11 @@ def unit_axis(at: Spot, names: tuple[str, ...] = DIRECTIONS) -> tuple[str | None
     vector = np.array(at.direction)
     vector /= abs(vector).max()
     return None, np.concatenate([vector / np.linalg.norm(vector), np.zeros(3)])
+
+
+def translation_axis(at: Spot | LoadedRegion) -> Array:
+    """The unit vector (3,) of a direction that may not be a rotation."""
+    return unit_axis(at, DIRECTIONS[:3])[1][:3]
 
 
 def tensor_selector(at: Spot, quantity: str) -> tuple[str | None, Array]:

@@ -1,5 +1,7 @@
 """A linear structure: its matrices, and the means to find a place on it."""
 
+import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +32,7 @@ class Structure:
     sources: tuple[Path, ...] = ()  # the files that were read
     notes: tuple[str, ...] = ()  # what the user should be told
     damping: sparse.csr_array | None = None  # C, to which the rig's [damping] is added
+    sets: Mapping[str, Indices] = dataclasses.field(default_factory=dict)  # node ids, by name
 
     @property
     def size(self) -> int:

@@ -38,7 +38,7 @@ def read_mesh(source: SolidMesh | Table) -> Structure:
     notes = tuple(_notes(source, content, mesh, stiffness))
     damping = dofs.restrict(_diagonal(source.dashpot, dofs)) if source.dashpot else None
     geometry = with_links(mesh, links)
-    return Structure(stiffness, mass, dofs, geometry, solid, content.sources, notes, damping)
+    return Structure(stiffness, mass, dofs, geometry, solid, content.sources, notes, damping, sets)
 
 
 def _blocks(source: SolidMesh, content: Content) -> Iterator[CellGroup]:

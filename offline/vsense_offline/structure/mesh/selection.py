@@ -1,5 +1,7 @@
 """Picking nodes of a mesh: by id, by set, or by where they lie."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from vsense.errors import suggestion
@@ -10,7 +12,7 @@ from vsense_offline.rig.mesh import MeshMaterial
 from vsense_offline.rig.regions import Cylinder, Region
 
 
-def select(region: Region, geometry: MeshGeometry, sets: dict[str, Indices]) -> Mask:
+def select(region: Region, geometry: MeshGeometry, sets: Mapping[str, Indices]) -> Mask:
     """Which of the geometry's nodes the region holds. `sets` hold node ids."""
     points, slack = geometry.points, SAME_POINT * geometry.size
     if region.nodes is not None:

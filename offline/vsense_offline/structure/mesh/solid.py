@@ -30,7 +30,7 @@ class CellGroup:
         return (self.cells[start : start + step] for start in range(0, len(self.cells), step))
 
     def state(self, points: Array, cell: Indices, xi: Array) -> tuple[np.ndarray, ...]:
-        """Displacement, strain and stress at a reference place of one cell."""
+        """Displacement, strain, stress and rotation at a reference place of one cell."""
         corners = points[cell][None]
         motion = np.kron(self.element.functions(xi[None])[0], np.eye(3))
         # Just inside the cell, since a collapsed corner has no Jacobian.
@@ -39,7 +39,8 @@ class CellGroup:
         amplitudes = self.element.stiffness(corners, self.material)[1][0]
         slope = np.einsum("aj,aik->ijk", gradients, amplitudes.reshape(len(gradients), 3, -1))
         strain = (slope + slope.swapaxes(0, 1)) / 2
-        return motion, strain, self.material.stress(strain)
+        spin = (slope - slope.swapaxes(0, 1))[[2, 0, 1], [1, 2, 0]] / 2  # half the curl
+        return motion, strain, self.material.stress(strain), spin
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +76,12 @@ class Solid:
         least, place, *_ = min(near, key=lambda found: found[0])
         touching = [found[2:] for found in near if found[0] <= least + TOUCHING * size]
         states = [block.state(self.points, cell, xi) for block, cell, xi in touching]
-        motion, strain, stress = (
+        motion, strain, stress, spin = (
             np.concatenate(parts, axis=-1) / len(states) for parts in zip(*states, strict=True)
         )
         rows = np.concatenate([nodal_rows(cell, 3) for _, cell, _ in touching])
         motion = np.pad(motion, ((0, 3), (0, 0)), constant_values=np.nan)
-        return Stencil(rows, place, motion, place, strain, stress)
+        return Stencil(rows, place, motion, place, strain, stress, spin)
 
     def _near(
         self, point: Array, reach: float
