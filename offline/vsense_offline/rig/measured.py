@@ -61,12 +61,14 @@ class MeasuredTest(ReadingKeys):
     """A `file` of time records or FRFs; or, in code, `signals` in SI units by name.
 
     With `hz`, the signals are FRFs. `force` names the force of FRFs that do not name their own.
+    `place` names where the hammer hit, in a test that serves to locate hits.
     """
 
     file: Annotated[Path | None, PATH] = None
     signals: Annotated[tuple[tuple[str, InlineArray], ...] | None, _by_name(ARRAY)] = None
     hz: Annotated[InlineArray | None, ARRAY] = None
     force: Annotated[str | None, TEXT] = None
+    place: Annotated[str | None, TEXT] = None
 
     @property
     def name(self) -> str:
