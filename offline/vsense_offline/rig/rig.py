@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from vsense.errors import suggestion
 from vsense.support.settings import Table, load_settings
 from vsense_offline.rig.beam import Beam
-from vsense_offline.rig.channels import Force, Output, Sensor
+from vsense_offline.rig.channels import Ambient, Force, Load, Output, Sensor
 from vsense_offline.rig.keys import BAND, number, record, records
 from vsense_offline.rig.loads import LOADS, AppliedLoad
 from vsense_offline.rig.matrices import Matrices
@@ -36,7 +36,7 @@ STRUCTURES: tuple[type[StructureSource], ...] = (
 RESERVED_NAMES = ("time", "flags")  # columns of a replay
 
 MAX_LAG = 20_000
-MAX_CHANNELS = {"sensor": 64, "force": 64, "output": 2000, "candidate": 500}
+MAX_CHANNELS = {"sensor": 64, "force": 64, "output": 2000, "candidate": 500, "ambient": 8}
 
 
 def _data_rate(origin: Origin, key: str, value: Any) -> float | None:
@@ -63,6 +63,7 @@ class Rig(Record):
     estimator: Annotated[Smoother | Newmark, ESTIMATOR] = Smoother()
     adc_data_rate: Annotated[float | None, Key(_data_rate, "adc")] = None
     loads: Annotated[tuple[AppliedLoad, ...], records(*LOADS, name="load")] = ()
+    ambient: Annotated[tuple[Ambient, ...], records(Ambient)] = ()
     warnings: tuple[str, ...] = field(default=(), compare=False)  # from reading its file
 
     @property
@@ -78,17 +79,18 @@ class Rig(Record):
     def dt(self) -> float:
         return 1 / self.sample_rate
 
+    @property
+    def excitation(self) -> tuple[Load, ...]:
+        """All that loads the structure in service: the named forces, then the ambient loads."""
+        return self.forces + self.ambient
+
     def check(self) -> None:
-        groups = self.sensors, self.forces, self.outputs, self.candidates
-        for (kind, most), items in zip(MAX_CHANNELS.items(), groups, strict=True):
-            if not items and kind in ("sensor", "force"):
-                self.fail("", f"there is no [[{kind}]]; a rig needs at least one")
-            if len(items) > most:
-                self.fail(kind, f"{len(items)} are more than the limit of {most}")
-        self._check_channels([item for items in groups for item in items])
-        if self.tracking and not isinstance(self.estimator, Smoother):
-            self.fail("tracking", 'needs estimator.method = "smoother"')
-        for force in self.forces:
+        self._check_counts()
+        self._check_channels([*self.sensors, *self.forces, *self.outputs, *self.candidates])
+        for key in ("tracking", "ambient"):
+            if getattr(self, key) and not isinstance(self.estimator, Smoother):
+                self.fail(key, 'needs estimator.method = "smoother"')
+        for force in self.excitation:
             if force.impacts and force.band == force.impacts.band and force.band[1] * self.dt > 0.5:
                 cause = "is under four samples; raise the sample rate, or give the band wanted"
                 force.impacts.fail("width", cause)
@@ -112,6 +114,8 @@ class Rig(Record):
     def loaded_force(self, load: AppliedLoad) -> int:
         """The index of the force that a load acts through."""
         names = [force.name for force in self.forces]
+        if not names:
+            load.fail("", "acts through a [[force]], and the rig has none")
         if load.force is None and len(names) > 1:
             load.fail("", "the key 'force' is missing")
         if load.force is not None and load.force not in names:
@@ -121,6 +125,18 @@ class Rig(Record):
     def settings(self) -> dict[str, Any]:
         adc = {"adc": {"data_rate": self.adc_data_rate}} if self.adc_data_rate else {}
         return super().settings() | adc
+
+    def _check_counts(self) -> None:
+        groups = self.sensors, self.forces, self.outputs, self.candidates, self.ambient
+        for (kind, most), items in zip(MAX_CHANNELS.items(), groups, strict=True):
+            if len(items) > most:
+                self.fail(kind, f"{len(items)} are more than the limit of {most}")
+        if not self.sensors:
+            self.fail("", "there is no [[sensor]]; a rig needs at least one")
+        if not self.excitation:
+            self.fail("", "there is no [[force]]; a rig needs one, or an [[ambient]] load")
+        if not (self.forces or self.outputs):
+            self.fail("", "there is no [[output]] and no [[force]], so nothing to estimate")
 
     def _check_channels(self, channels: list[Sensor | Force | Output]) -> None:
         """Names become columns, which are matched in any letter case."""
