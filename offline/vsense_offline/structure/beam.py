@@ -1,11 +1,13 @@
 """A straight Timoshenko beam along x that bends in the x-z plane. Each node has z and ry.
 
 The shape functions solve the static beam equations exactly, so the element cannot lock, and its
-nodal deflections under point loads are exact on any mesh.
+nodal deflections under point loads are exact on any mesh. Where the beam tapers, each element has
+the section at its middle, and stress is the element's bending moment on the section at the gauge.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -14,6 +16,7 @@ from skfem.quadrature import get_quadrature_line
 from vsense.model import Array
 from vsense.support.settings import Table
 from vsense_offline.fe_files.geometry import MeshGeometry
+from vsense_offline.numerics.arrays import Indices
 from vsense_offline.rig import beam as spec
 from vsense_offline.rig.material import Material
 from vsense_offline.structure.assembly import (
@@ -26,7 +29,7 @@ from vsense_offline.structure.assembly import (
     stations,
 )
 from vsense_offline.structure.field import Stencil, clip_to_box, gauge_point
-from vsense_offline.structure.section import Section, read_section
+from vsense_offline.structure.section import Profile, Section
 from vsense_offline.structure.structure import Structure
 
 HELD = {"clamped": (True, True), "pinned": (True, False), "guided": (False, True)}  # z, ry
@@ -35,29 +38,33 @@ HELD = {"clamped": (True, True), "pinned": (True, False), "guided": (False, True
 @dataclass(frozen=True, eq=False)
 class BeamElements:
     x: Array
-    section: Section
+    profile: Profile
     material: Material
 
     @property
-    def cells(self) -> np.ndarray:
+    def cells(self) -> Indices:
         return np.arange(len(self.x) - 1)[:, None] + np.arange(2)
 
-    @property
-    def rigidities(self) -> tuple[float, float]:
-        """EI and κGA."""
-        section, material = self.section, self.material
-        shear = section.shear_factor * material.shear_modulus * section.area
-        return material.modulus * section.inertia, shear
+    @cached_property
+    def sections(self) -> list[Section]:
+        return [self.profile.at(middle) for middle in (self.x[:-1] + self.x[1:]) / 2]
 
-    def operators(self, lengths: Array, xi: Array) -> Array:
+    @cached_property
+    def rigidities(self) -> Array:
+        """Each element's EI and κGA."""
+        moduli = self.material.modulus, self.material.shear_modulus
+        return np.array([(s.inertia, s.shear_factor * s.area) for s in self.sections]) * moduli
+
+    def operators(self, elements: Indices, xi: Array) -> Array:
         """Deflection w, rotation θ, curvature θ′ and shear w′ + θ, per unit of each DOF.
 
         The shape is (elements, points, 4, 4), for places 0 ≤ ξ ≤ 1 of shape (elements, points).
         θ is linear plus a parabola, whose size is set by equilibrium, EI θ″ = κGA (w′ + θ).
         """
-        h, xi = lengths[:, None, None], xi[..., None]
+        h = np.diff(self.x)[elements, None, None]
+        xi = xi[..., None]
         w1, t1, w2, t2 = np.eye(4)
-        bending, shearing = self.rigidities
+        bending, shearing = self.rigidities[elements].T[..., None, None]
         phi = 12 * bending / (shearing * h**2)
         excess = ((w2 - w1) / h + (t1 + t2) / 2) / (1 + phi)
         bubble = xi * (1 - xi)
@@ -68,29 +75,33 @@ class BeamElements:
 
     def matrices(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         xi, weights = get_quadrature_line(6)
-        lengths = np.diff(self.x)
-        operators = self.operators(lengths, xi)
-        dx = np.outer(lengths, weights)[..., None]
-        inertias = self.material.density * np.array([self.section.area, self.section.inertia])
-        stiffness = gram(operators[:, :, 2:], dx * self.rigidities)
-        mass = gram(operators[:, :, :2], dx * inertias)
-        rows, size = nodal_rows(self.cells, 2), 2 * len(self.x)
+        operators = self.operators(np.arange(len(self.cells)), xi)
+        dx = np.outer(np.diff(self.x), weights)[..., None]
+        inertias = self.material.density * np.array([(s.area, s.inertia) for s in self.sections])
+        stiffness = gram(operators[:, :, 2:], dx * self.rigidities[:, None])
+        mass = gram(operators[:, :, :2], dx * inertias[:, None])
+        rows = nodal_rows(self.cells, 2)
+        size = 2 * len(self.x)
         return assemble(stiffness, rows, size), assemble(mass, rows, size)
 
     def at(self, point: Array) -> Stencil:
-        half = np.array([0, self.section.width, self.section.height]) / 2
+        """The mean over the elements that touch the point."""
+        section = self.profile.at(np.clip(point[0], 0, self.x[-1]))
+        half = np.array([0, section.width, section.height]) / 2
         point = clip_to_box(point, -half, half + np.array([self.x[-1], 0, 0]))
-        lengths = np.diff(self.x)
-        xi = (point[0] - self.x[:-1]) / lengths
+        xi = (point[0] - self.x[:-1]) / np.diff(self.x)
         touching = np.flatnonzero(abs(xi - 0.5) <= 0.5 + SAME_STATION)
-        operators = self.operators(lengths[touching], xi[touching, None].clip(0, 1))
-        w, theta, curvature, _ = np.hstack(list(operators[:, 0])) / len(touching)
+        operators = self.operators(touching, xi[touching, None].clip(0, 1))[:, 0]
+        operators[:, 2] *= self.rigidities[touching, :1]
+        w, theta, moment, _ = np.hstack(list(operators)) / len(touching)
         motion = np.full((6, len(w)), np.nan)
-        motion[2], motion[4] = w, theta
-        gauge, poisson = gauge_point(point, self.section.height), self.material.poisson
-        strain = np.diag([1, -poisson, -poisson])[..., None] * gauge[2] * curvature
-        stress = np.full(strain.shape, np.nan)
-        stress[0, 0] = self.material.modulus * strain[0, 0]
+        motion[2] = w
+        motion[4] = theta
+        gauge = gauge_point(point, section.height)
+        stress = np.full((3, 3, len(w)), np.nan)
+        stress[0, 0] = moment * gauge[2] / section.inertia
+        poisson = self.material.poisson
+        strain = np.diag([1, -poisson, -poisson])[..., None] * stress[0, 0] / self.material.modulus
         strain[~np.eye(3, dtype=bool)] = np.nan
         rows = nodal_rows(self.cells[touching], 2).ravel()
         return Stencil(rows, point, motion, gauge, strain, stress)
@@ -98,17 +109,19 @@ class BeamElements:
 
 def read_beam(source: spec.Beam | Table) -> Structure:
     source = spec.Beam.of(source)
-    section = read_section(source.section, source.material.poisson)
-    if section.height > source.length:
-        source.fail("section", f"its height of {section.height:g} m exceeds the length; use metres")
-    x = stations(0, source.length, source.elements, [item.x for item in source.fittings])
+    profile = Profile.of(source)
+    if (height := max(profile.at(x).height for x in profile.stations)) > source.length:
+        source.fail("section", f"its height of {height:g} m exceeds the length; use metres")
+    required = [*profile.stations, *(item.x for item in source.fittings)]
+    x = stations(0, source.length, source.elements, required)
 
     held = np.zeros((len(x), 2), dtype=bool)
     for support in source.support:
         held[abs(x - support.x).argmin()] |= HELD[support.type]
     if held.all():
         source.fail("elements", "too few: every node is clamped")
-    beam, dofs = BeamElements(x, section, source.material), nodal_map(held, ("z", "ry"))
+    beam = BeamElements(x, profile, source.material)
+    dofs = nodal_map(held, ("z", "ry"))
     stiffness, mass = beam.matrices()
     return Structure(
         dofs.restrict(stiffness + _diagonal(source.spring, x)),

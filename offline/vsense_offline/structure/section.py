@@ -1,11 +1,13 @@
 """Cross-sections of a beam, with Cowper's shear factors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from math import pi
 
 from vsense.support.settings import Table
 from vsense_offline.rig.beam import (
     CROSS_SECTIONS,
+    Beam,
     Circle,
     CrossSection,
     GeneralSection,
@@ -13,6 +15,7 @@ from vsense_offline.rig.beam import (
     Tube,
 )
 from vsense_offline.rig.keys import as_record
+from vsense_offline.structure.assembly import SAME_STATION
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,40 @@ class Section:
     shear_factor: float
     width: float  # along y
     height: float  # along z, the direction of bending
+
+
+@dataclass(frozen=True)
+class Profile:
+    """A beam's section along its length: linear in each dimension between given stations."""
+
+    shapes: tuple[CrossSection, ...]
+    stations: tuple[float, ...]
+    poisson: float
+
+    @classmethod
+    def of(cls, beam: Beam) -> "Profile":
+        if isinstance(beam.section, tuple):
+            stations = tuple(shape.x or 0.0 for shape in beam.section)
+            return cls(beam.section, stations, beam.material.poisson)
+        return cls((beam.section,) * 2, (0.0, beam.length), beam.material.poisson)
+
+    def at(self, x: float) -> Section:
+        """At a step, the section in which a bending moment causes the greater stress."""
+        slack = SAME_STATION * self.stations[-1]
+        spans = zip(pairwise(self.stations), pairwise(self.shapes), strict=True)
+        sides = [
+            read_section(_between(*shapes, (x - start) / (end - start)), self.poisson)
+            for (start, end), shapes in spans
+            if start < end and start - slack <= x <= end + slack
+        ]
+        return min(sides, key=lambda side: side.inertia / side.height)
+
+
+def _between(first: CrossSection, second: CrossSection, share: float) -> CrossSection:
+    share = min(max(share, 0.0), 1.0)
+    ends = {name: (getattr(first, name), getattr(second, name)) for name in first.names()}
+    changed = {name: a + share * (b - a) for name, (a, b) in ends.items() if a != b}
+    return replace(first, **changed) if changed else first
 
 
 def read_section(shape: CrossSection | Table, poisson: float) -> Section:

@@ -167,3 +167,43 @@ def test_strain_and_stress_follow_the_bending_moment(x, z, fibre):
 def test_bad_input(keys, message):
     with pytest.raises(InputError, match=f"rig.toml: .*{message}"):
         beam(**keys)
+
+
+def rectangles(*heights):
+    return [{"x": x, "shape": "rectangle", "width": 0.003, "height": h} for x, h in heights]
+
+
+def test_a_taper_converges_on_the_integral_of_curvature():
+    """With the height halving, ∫ (1 − x)² / (1 − x/2)³ dx = 8 ln 2 − 5."""
+    exact = (8 * np.log(2) - 5) / (E * 0.003 * 0.001**3 / 12)
+    section = rectangles((0, 0.001), (1, 0.0005))
+    tips = [compliance(beam(*CLAMPED, section=section, elements=n), at(1)) for n in (10, 20, 40)]
+    assert orders(np.array(tips) / exact - 1) == pytest.approx(2, abs=0.05)
+    assert tips[-1] == close(exact, 1e-3)
+
+
+def test_a_wedge_has_kirchhoffs_frequency():
+    wedge = beam(*CLAMPED, section=rectangles((0, 0.001), (1, 1e-7)), elements=100)
+    assert hertz(wedge, 1, 10) == close(5.315 * 0.001 * np.sqrt(E / RHO / 12) / (2 * np.pi), 1e-3)
+
+
+@pytest.mark.parametrize(("x", "height"), [(0.13, 0.0487), (0.45, 0.03), (0.77, 0.03)])
+def test_stress_is_on_the_section_at_the_gauge_and_on_the_weaker_side_of_a_step(x, height):
+    section = rectangles((0, 0.05), (0.45, 0.0455), (0.45, 0.03), (1, 0.03))
+    value = loaded(beam(*CLAMPED, section=section), at(1))
+    assert value(at(x, direction="x"), "stress") == close(-6 * (1 - x) / (0.003 * height**2))
+
+
+@pytest.mark.parametrize(
+    ("section", "cause"),
+    [
+        (rectangles((0, 0.05), (0.5, 0.03)), "from x = 0 to x = 1"),
+        (rectangles((0, 0.05), (0.6, 0.03), (0.4, 0.03), (1, 0.03)), r"section\[3\].x"),
+        ([*rectangles((0, 0.05)), {"x": 1, "shape": "circle", "diameter": 0.03}], "same x"),
+        ([WIRE, WIRE], "'x' is missing"),
+        (WIRE | {"x": 0}, "list of sections"),
+    ],
+)
+def test_a_profile_that_could_be_misread_is_refused(section, cause):
+    with pytest.raises(InputError, match=cause):
+        beam(section=section)
