@@ -63,7 +63,8 @@ class Calibration(Record):
 
     A pinned mode may have its own `damping` ratio, where 0 leaves it that of [damping], and the
     standard error of its pole as a fraction. The `points` give the shapes of the `shape_modes`,
-    and the misfit in the bands between `misfit_edges`.
+    and the misfit in the bands between `misfit_edges`. `stiffness_error` is the standard error of
+    `stiffness_scale` as a fraction, which every stress shares.
     """
 
     stiffness_scale: Annotated[float, number(at_least=1e-6, at_most=1e6)] = 1.0
@@ -75,6 +76,7 @@ class Calibration(Record):
     shape_modes: Annotated[tuple[int, ...], integers(at_least=1)] = ()
     misfit_edges: Annotated[tuple[float, ...], numbers(above=0)] = ()
     points: Annotated[tuple[MeasuredPoint, ...], records(MeasuredPoint, name="point")] = ()
+    stiffness_error: Annotated[float, number(at_least=0, at_most=1)] = 0.0
 
     def check(self) -> None:
         count = len(self.frequencies)
