@@ -32,6 +32,7 @@ from vsense.wire.messages import Block, Estimate, Event, locate
 
 _CLEAR = "\x1b[H\x1b[J"
 _MAX_ESTIMATES = 100_000  # that one print summarises
+_NOTABLE_SCALE = 2  # chance alone takes `error_scale` to about 1.4
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -88,6 +89,8 @@ def _summary(
     block = Block.of(estimates)
     flags = Flags(int(np.bitwise_or.reduce(block.flags)))
     verdict = (flags.name or "flagged").lower() if flags else "good"
+    if (scale := block.error_scale.max()) >= _NOTABLE_SCALE:
+        verdict += f"  errors up to {scale:.3g} times those stated"
     heading = (
         f"{endpoint}  {datetime.fromtimestamp(block.t[-1]):%H:%M:%S}  seq {block.seq[-1]}  "
         f"{len(block)} estimates  {status.lost} lost so far  {verdict}"

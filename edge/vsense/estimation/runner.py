@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vsense.errors import InputError
+from vsense.estimation.error_scale import ErrorScale, whitening
 from vsense.estimation.estimator import (
     LARGEST_SAMPLE,
     LONGEST_STRETCH,
@@ -31,11 +32,25 @@ _SHORTEST_STRETCH = 8  # samples; fewer are cheaper one by one
 _USUAL_LIMITS = FaultLimits()
 
 
-class Steps(NamedTuple):
-    """A row a sample period. It describes the instant `model.delay` before its sample."""
-
-    values: Array  # in the order of `model.names`
+class _Pair(NamedTuple):
+    values: Array  # (rows, estimates), in the order of `model.names`
     flags: NDArray[np.uint8]  # `vsense.Flags`; 0 is good
+
+
+class Steps(_Pair):
+    """A row a sample period. It describes the instant `model.delay` before its sample.
+
+    It unpacks into `values` and `flags`. `error_scale` is each row's factor on the stated errors.
+    """
+
+    error_scale: Array
+
+    def __new__(
+        cls, values: Array, flags: NDArray[np.uint8], error_scale: Array | None = None
+    ) -> "Steps":
+        steps = super().__new__(cls, values, flags)
+        steps.error_scale = np.ones(len(flags)) if error_scale is None else error_scale
+        return steps
 
 
 class Runner:
@@ -49,6 +64,9 @@ class Runner:
         self.estimator, self._guard = Estimator(model), Guard(model, limits)
         self.seq = 0  # sample periods so far
         self.flags = 0  # of the last of them
+        self.error_scale = 1.0  # of the last of them
+        self._scale = ErrorScale(model)
+        self._whitening = whitening(model) / len(model.sensors) ** 0.5
         self._guard_flags = 0  # those flags without the tracker's
         self.filled = 0  # periods in which a reading was missing
         self.restarts = 0
@@ -85,14 +103,16 @@ class Runner:
         marked = None if marks is None else _as_marks(marks, rows.shape)
         steps = Steps(np.empty((len(rows), self._guard.estimates)), np.empty(len(rows), np.uint8))
         if (tracker := self._tracker) is None:
-            self._run(rows, marked, *steps)
+            self._run(rows, marked, *steps, steps.error_scale)
             return steps
         start = 0
         while start < len(rows):
             self._follow(tracker)
             part = slice(start, start := start + tracker.due - self.seq)
             some = None if marked is None else marked[part]
-            self._run(rows[part], some, steps.values[part], steps.flags[part])
+            self._run(
+                rows[part], some, steps.values[part], steps.flags[part], steps.error_scale[part]
+            )
             tracker.recent.frombytes(rows[part].tobytes())
             steps.values[part, -1] = tracker.factor
             steps.flags[part] |= tracker.flags
@@ -113,6 +133,8 @@ class Runner:
         """Begin again from rest with the next sample."""
         self.restarts += 1
         self.estimator.reset()
+        self._scale.reset()
+        self.error_scale = 1.0
         self._guard.start(self.seq)
 
     def switch(self, model: Model) -> None:
@@ -157,13 +179,19 @@ class Runner:
                 watch.still, watch.look = 0, watch.patience
             watch.last = reading
         guard.history.add(readings, errors, values)
+        self.error_scale = self._scale.add(hypot(*np.dot(errors, self._whitening).tolist()) ** 2)
         if surprised or due:
             return self._review(values, surprised, predictions)
         self.seq += 1
         return values
 
     def _run(
-        self, rows: Array, marked: NDArray[np.uint8] | None, values: Array, flags: NDArray[np.uint8]
+        self,
+        rows: Array,
+        marked: NDArray[np.uint8] | None,
+        values: Array,
+        flags: NDArray[np.uint8],
+        scales: Array,
     ) -> None:
         count, start = len(rows), 0
         uneven = [count]
@@ -173,14 +201,17 @@ class Runner:
             if count - start >= _SHORTEST_STRETCH and not self._troubled:
                 stop = min(uneven[bisect_left(uneven, start)], start + self._stretch)
                 if stop - start >= _SHORTEST_STRETCH:
-                    start += self._stride(rows[start:stop], values[start:stop], flags[start:stop])
+                    start += self._stride(
+                        rows[start:stop], values[start:stop], flags[start:stop], scales[start:stop]
+                    )
                     if start == stop:
                         continue
             mark = None if marked is None else marked[start].tolist()
             values[start] = self._step(rows[start].tolist(), mark)
+            scales[start] = self.error_scale
             flags[start], start = self.flags, start + 1
 
-    def _stride(self, rows: Array, values: Array, flags: NDArray[np.uint8]) -> int:
+    def _stride(self, rows: Array, values: Array, flags: NDArray[np.uint8], scales: Array) -> int:
         """`step` for complete rows, as far as a sensor stays lively. Returns how many it took."""
         guard, estimator = self._guard, self.estimator
         count = follow_rows(guard.watches, rows)
@@ -196,12 +227,16 @@ class Runner:
             if surprised := bool(np.count_nonzero(calm) < calm.size):
                 stop = start + 1 + int(calm.all(axis=1).argmin())
             errors = stretch.errors[start:stop]
+            white = errors @ self._whitening
+            scales[start:stop] = self._scale.extend(np.einsum("ij,ij->i", white, white))
+            self.error_scale = float(scales[stop - 1])
             guard.record(Recent(rows[start:stop], errors, values[start:stop]))
             flags[start:stop], self.seq = self.flags, self.seq + stop - start - 1
             if surprised or self.seq >= guard.due:
                 state = partial(estimator.state_within, stretch, stop)
                 if surprised and self._diverged((rows[stop - 1] - errors[-1]).tolist()):
                     values[stop - 1], count = 0.0, stop
+                    scales[stop - 1] = 1.0
                 guard.review(self.seq, surprised, state)
                 flags[stop - 1] = self.flags = guard.holds.flags
             self.seq, start = self.seq + 1, stop
@@ -233,8 +268,17 @@ class Runner:
                 missing, inputs, predictions, spreads, strict=True
             )
         ]
+        self.error_scale = self._scale.add(self._power(errors, missing))
         guard.history.add([watch.last for watch in guard.watches], errors, values)
         return self._review(values, guard.weigh(errors), predictions)
+
+    def _power(self, errors: list[float], missing: list[bool]) -> float:
+        """Gaps undo the designed correlation, so each sensor that was read counts alone."""
+        if not any(missing) and max(self.estimator.gaps.spreads) == 1:
+            return hypot(*np.dot(errors, self._whitening).tolist()) ** 2
+        if all(missing) or not self._whitening.any():
+            return self._scale.mean
+        return hypot(*np.divide(errors, self.model.prediction_std)) ** 2 / missing.count(False)
 
     def _trusted(self, readings: Sequence[float], marks: Sequence[int]) -> list[float]:
         """NaN for each reading that is missing, or stuck while another sensor works."""

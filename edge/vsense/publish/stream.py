@@ -4,17 +4,20 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from math import nan
 from typing import Any
 
 import msgpack
+import numpy as np
 import zmq
+from numpy.typing import NDArray
 
 from vsense.estimation.estimator import Estimator
 from vsense.model import Array
 from vsense.model.file import model_hash
 from vsense.publish.decimation import Decimator
-from vsense.wire.packing import ESTIMATE, HEALTH, META, SHAPE, Template, pack_batch, pack_meta
+from vsense.wire.packing import ESTIMATE, HEALTH, META, SHAPE, Rows, Template, pack_batch, pack_meta
 
 SHAPES_PER_SECOND = 30
 _MORE = int(zmq.SNDMORE)  # a plain int costs far less to pass than pyzmq's enum
@@ -41,7 +44,8 @@ class Stream:
         meta = pack_meta(model, **self._identity, decimation=decimation, batch=batch)
         self._meta = zmq.Frame(meta, copy=True)
         self._pack = msgpack.Packer().pack
-        self._fill = Template(model).fill
+        self._template = Template(model)
+        self._fill = self._template.fill
         self._batch = batch
         self._pending: list[bytes] = []
         sensors = len(model.sensors)
@@ -49,24 +53,36 @@ class Stream:
             Decimator(decimation, len(model.estimates), sensors) if decimation > 1 else None
         )
         # The estimator starts from rest, so the samples before the first are zeros to it.
-        self._history = deque([(0.0,) * sensors] * model.lag, model.lag + 1)
+        self._history: deque[Sequence[float]] = deque([(0.0,) * sensors] * model.lag, model.lag + 1)
         self._chore_interval = max(1, round(model.sample_rate / SHAPES_PER_SECOND))
         self._expected = self._reported = -1
         self._chores_due = 0
 
     def publish(
-        self, t: float, seq: int, flags: int, values: Array, readings: Sequence[float]
+        self,
+        t: float,
+        seq: int,
+        flags: int,
+        values: Array,
+        readings: Sequence[float],
+        error_scale: float = 1.0,
     ) -> None:
         """Send the estimate for the instant `t`, with the readings of that same instant.
 
         `readings` is the newest sample, with NaN for a reading that was missed.
         """
-        self.catch_up(t, seq, flags, values, readings)
+        self.catch_up(t, seq, flags, values, readings, error_scale)
         if seq >= self._chores_due:
             self._chores(t, seq)
 
     def catch_up(
-        self, t: float, seq: int, flags: int, values: Array, readings: Sequence[float]
+        self,
+        t: float,
+        seq: int,
+        flags: int,
+        values: Array,
+        readings: Sequence[float],
+        error_scale: float = 1.0,
     ) -> None:
         """`publish` within a block. The estimator's state is further on, so no shape is sent."""
         if seq != self._expected:
@@ -75,9 +91,37 @@ class Stream:
         history = self._history
         history.append(tuple(readings))
         if self._decimator is None:
-            self._deliver(self._fill(t, seq, flags, values.tolist(), history[0]))
-        elif kept := self._decimator.push(t, seq, flags, values.tolist(), history[0]):
+            self._deliver(self._fill(t, seq, flags, values.tolist(), history[0], error_scale))
+        elif kept := self._decimator.push(t, seq, flags, values.tolist(), history[0], error_scale):
             self._deliver(self._fill(*kept))
+
+    def publish_block(
+        self,
+        t: Array,
+        seq: int,
+        flags: NDArray[np.uint8],
+        values: Array,
+        readings: Array,
+        error_scale: Array,
+    ) -> None:
+        """`publish` for consecutive periods, of which `seq` is the first, at far less cost.
+
+        Each array has a row for each period. The estimator must be at the last of them.
+        """
+        if not (count := len(t)):
+            return
+        if seq != self._expected:
+            self._break()
+        self._expected = seq + count
+        rows = Rows(t, seq + np.arange(count), flags, values, self._delayed(readings), error_scale)
+        if self._decimator:
+            rows = self._decimator.push_rows(rows)
+        payloads = self._template.fill_rows(rows)
+        size = self._template.size
+        for start in range(0, len(payloads), size):
+            self._deliver(payloads[start : start + size])
+        if self._expected > self._chores_due:
+            self._chores(float(t[-1]), self._expected - 1)
 
     def report(self, health: Mapping[str, Any]) -> None:
         """Send `meta` and `health`. Call it once a second, whether or not samples arrive."""
@@ -97,6 +141,15 @@ class Stream:
         if self._pending:
             self._message(ESTIMATE, pack_batch(self._pending))
             self._pending.clear()
+
+    def _delayed(self, readings: Array) -> Array:
+        """The readings of the instants that the estimates describe."""
+        history = self._history
+        lag = self._estimator.model.lag
+        first = max(len(history) - lag, 0)
+        held = list(islice(history, first, first + min(lag, len(readings))))
+        history.extend(readings[len(readings) - len(held) :].tolist())
+        return np.vstack([np.reshape(held, (-1, readings.shape[1])), readings])[: len(readings)]
 
     def _deliver(self, payload: bytes) -> None:
         if self._batch == 1:

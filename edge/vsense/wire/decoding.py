@@ -5,6 +5,7 @@ Topics and keys are only ever added, so those that we do not know are passed ove
 
 from collections.abc import Callable, Container
 from functools import partial
+from sys import float_info
 from typing import Any
 
 import msgpack
@@ -64,7 +65,9 @@ def _estimate(endpoint: str, item: dict[str, Any], announced: Container[str]) ->
         if not (names_are_text and _NUMBERS.issuperset(map(type, values.values()))):
             raise ValueError(f"{group!r:.40} must map names to numbers")
     flags = Flags(_integer(item, "flags", 0, 2**32))
-    return Estimate(endpoint, _time(item), _integer(item, "seq", 0, 2**62), flags, groups)
+    seq = _integer(item, "seq", 0, 2**62)
+    scale = _number(item.get("error_scale", 1.0), 1, float_info.max)
+    return Estimate(endpoint, _time(item), seq, flags, groups, error_scale=scale)
 
 
 def _meta(endpoint: str, item: dict[str, Any]) -> Meta:

@@ -1,8 +1,9 @@
 """What a subscriber receives. Each message names the endpoint that it came from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from typing import Any, Generic, Literal, Self, TypeVar
 
 import numpy as np
@@ -26,6 +27,11 @@ def locate(groups: Mapping[str, Mapping[str, Any]], name: str) -> tuple[str, str
         return group, rest
     known = [known for channels in groups.values() for known in channels]
     raise KeyError(f"no channel is named {name!r}; {suggestion(name, known)}")
+
+
+def _layout(groups: Mapping[str, Mapping[str, Any]]) -> list[tuple[str, ...]]:
+    """Sorted, because the order of keys in a message means nothing."""
+    return [(group, *sorted(groups[group])) for group in sorted(groups) if groups[group]]
 
 
 def _group(name: str) -> Any:
@@ -66,11 +72,12 @@ class Estimate(_Named[float]):
     flags: Flags
     groups: dict[str, dict[str, float]]
     lost: int = 0  # sample periods missing just before this one
+    error_scale: float = 1.0  # the factor on each channel's stated error, `std`
 
     @property
     def layout(self) -> list[tuple[str, ...]]:
         """Each group, followed by its names. Estimates of one model have the same layout."""
-        return [(group, *values) for group, values in self.groups.items()]
+        return _layout(self.groups)
 
     def follows(self, previous: "Estimate") -> bool:
         """Whether this comes straight after `previous`, with the same channels."""
@@ -86,20 +93,29 @@ class Block(_Named[Array]):
     seq: NDArray[np.int64]
     flags: NDArray[np.uint32]
     groups: dict[str, dict[str, Array]]
+    error_scale: Array = field(default_factory=lambda: np.ones(0))  # 1 throughout if not given
+
+    def __post_init__(self) -> None:
+        if not len(self.error_scale):
+            self.error_scale = np.ones(len(self.t))
 
     @classmethod
     def of(cls, estimates: Sequence[Estimate]) -> Self:
         """Gather one or more estimates that have the same layout."""
         groups = {}
         for group, names in estimates[0].groups.items():
-            rows = np.array([list(e.groups[group].values()) for e in estimates], dtype=float)
-            groups[group] = dict(zip(names, rows.T.copy(), strict=True))
+            if names:
+                by_name = itemgetter(*names)
+                rows = np.array([by_name(e.groups[group]) for e in estimates], dtype=float)
+                columns = rows.reshape(len(estimates), -1).T.copy()
+                groups[group] = dict(zip(names, columns, strict=True))
         return cls(
             estimates[0].endpoint,
             np.array([e.t for e in estimates], dtype=float),
             np.array([e.seq for e in estimates], dtype=np.int64),
             np.array([int(e.flags) for e in estimates], dtype=np.uint32),
             groups,
+            np.array([e.error_scale for e in estimates], dtype=float),
         )
 
     def __len__(self) -> int:
@@ -146,7 +162,7 @@ class Meta:
     @cached_property
     def layout(self) -> list[tuple[str, ...]]:
         """The layout of this run's estimates."""
-        return [(group, *channels) for group, channels in self.groups.items()]
+        return _layout(self.groups)
 
     @property
     def rate(self) -> float:

@@ -3,12 +3,14 @@
 import socket
 from collections.abc import Iterable
 from dataclasses import asdict
-from struct import Struct
-from typing import Any
+from struct import Struct, calcsize
+from typing import Any, NamedTuple
 
 import msgpack
+import numpy as np
+from numpy.typing import NDArray
 
-from vsense.model import Channel, Drawing, Model
+from vsense.model import Array, Channel, Drawing, Model
 
 WIRE_VERSION = 1
 DEFAULT_PORT = 9872
@@ -22,6 +24,17 @@ GEOMETRY = ("points", "lines", "faces", "shapes")
 
 # MessagePack's marker for each struct code. Numbers keep their full width, whatever their value.
 _MARKERS = {"d": b"\xcb", "Q": b"\xcf", "I": b"\xce"}
+
+
+class Rows(NamedTuple):
+    """The numbers of consecutive `estimate` messages, with a row for each."""
+
+    t: Array
+    seq: NDArray[np.int64]
+    flags: NDArray[np.integer[Any]]
+    values: Array  # (rows, estimates), in the order of `model.names`
+    readings: Array  # (rows, sensors)
+    error_scale: Array
 
 
 def grouped(
@@ -45,9 +58,10 @@ class Template:
         groups = grouped(model.estimates, model.sensors)
         packer = msgpack.Packer()
         holes = [
-            (packer.pack_map_header(3 + len(groups)) + packer.pack("t"), "d"),
+            (packer.pack_map_header(4 + len(groups)) + packer.pack("t"), "d"),
             (packer.pack("seq"), "Q"),
             (packer.pack("flags"), "I"),
+            (packer.pack("error_scale"), "d"),
         ]
         for group, channels in groups.items():
             opening = packer.pack(group) + packer.pack_map_header(len(channels))
@@ -58,17 +72,42 @@ class Template:
         self.size = layout.size
         self._pack = layout.pack
         self._fields: list[Any] = [x for text, code in holes for x in (text + _MARKERS[code], 0)]
+        self._record = _blank_record(holes)
         self._order = _wire_order(model.estimates)
 
     def fill(
-        self, t: float, seq: int, flags: int, values: list[float], readings: Iterable[float]
+        self,
+        t: float,
+        seq: int,
+        flags: int,
+        values: list[float],
+        readings: Iterable[float],
+        error_scale: float = 1.0,
     ) -> bytes:
         """The payload for `values` in the order of `model.names`, and one reading per sensor."""
         if self._order:
             values = [values[index] for index in self._order]
         fields = self._fields
-        fields[1::2] = [t, seq, flags, *values, *readings]
+        fields[1::2] = [t, seq, flags, error_scale, *values, *readings]
         return self._pack(*fields)
+
+    def fill_rows(self, rows: Rows) -> bytes:
+        """The payloads of many estimates, each `size` bytes long, one after another."""
+        values = rows.values[:, self._order] if self._order else rows.values
+        columns = [rows.t, rows.seq, rows.flags, rows.error_scale, *values.T, *rows.readings.T]
+        records = np.frombuffer(bytearray(self._record.tobytes()) * len(rows.t), self._record.dtype)
+        for hole, column in enumerate(columns):
+            records[f"number{hole}"] = column
+        return records.tobytes()
+
+
+def _blank_record(holes: list[tuple[bytes, str]]) -> NDArray[np.void]:
+    """One payload as a numpy record, with a field for each number."""
+    fields = []
+    for hole, (text, code) in enumerate(holes):
+        fields += [(f"text{hole}", f"V{len(text) + 1}"), (f"number{hole}", f">{code}")]
+    blank = b"".join(text + _MARKERS[code] + bytes(calcsize(f">{code}")) for text, code in holes)
+    return np.frombuffer(blank, np.dtype(fields))
 
 
 def _wire_order(estimates: tuple[Channel, ...]) -> list[int] | None:

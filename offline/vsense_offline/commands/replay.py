@@ -55,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the estimates: .csv or .tdms",
     )
     add("--plot", type=Path, metavar="FILE.html", help="plot the forces, and all with a reference")
+    add("--std", action="store_true", help="add a column NAME_std: each value's standard error")
     add("--zero", metavar="[START:]END", help="subtract the mean of this quiet stretch, in seconds")
     add("--force", action="store_true", help="zero even on a stretch that is not quiet")
     add_read_arguments(parser)
@@ -80,7 +81,8 @@ def run(args: argparse.Namespace) -> None:
     stream = recording.read([*sensors, *references.values()], model.sample_rate)
 
     replay, written = Replay(model, limits, offsets), 0
-    with estimates_writer(args.output, model) as write, progress("Replaying", total=1) as bar:
+    writer = estimates_writer(args.output, model, vars(args).get("std", False))
+    with writer as write, progress("Replaying", total=1) as bar:
         for rows in replay.run(stream):
             write(rows)
             written += len(rows.time)

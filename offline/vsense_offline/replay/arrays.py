@@ -11,7 +11,7 @@ from vsense.errors import InputError, suggestion
 from vsense.estimation.estimator import as_rows
 from vsense.estimation.limits import FaultLimits
 from vsense.model import Array, Model
-from vsense_offline.replay.replay import Replay
+from vsense_offline.replay.replay import Replay, stated_errors
 from vsense_offline.replay.verdict import Verdict
 from vsense_offline.replay.zeroing import resting_offsets
 from vsense_offline.signals import SampleBlock
@@ -33,6 +33,8 @@ class Replayed:
     flags: NDArray[np.uint8]
     warnings: tuple[str, ...]
     verdict: Verdict
+    error_scale: Array  # each row's factor on the errors that the model file states
+    std: Array  # the standard error of each of `values`; NaN where the model file states none
 
     @property
     def good(self) -> NDArray[np.bool_]:
@@ -64,13 +66,21 @@ def replay_arrays(
     replay = Replay(model, limits, offsets)
     if not (parts := list(replay.run(_numbered(whole)))):
         raise InputError(f"too few samples: an estimate needs {model.lag + 1} in a row")
-    time, values, flags, index = (np.concatenate(column) for column in zip(*parts, strict=True))
+    time, values, flags, index, scale = map(np.concatenate, zip(*parts, strict=True))
     warnings = (
         *(samples.warnings if isinstance(samples, RecordedSignals) else ()),
         *replay.notes(),
     )
     return Replayed(
-        model.names, time, index[:, 0].astype(np.intp), values, flags, warnings, replay.verdict()
+        model.names,
+        time,
+        index[:, 0].astype(np.intp),
+        values,
+        flags,
+        warnings,
+        replay.verdict(),
+        scale,
+        stated_errors(model, scale),
     )
 
 

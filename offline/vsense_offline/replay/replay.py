@@ -22,6 +22,13 @@ class Estimates(NamedTuple):
     values: Array  # in the order of `model.names`
     flags: NDArray[np.uint8]
     references: Array  # the recording's further channels at the same instants
+    error_scale: Array  # the factor on the stated errors
+
+
+def stated_errors(model: Model, error_scale: Array) -> Array:
+    """(rows, estimates): each value's standard error, or NaN where the model states none."""
+    stds = [np.nan if channel.std is None else channel.std for channel in model.estimates]
+    return np.outer(error_scale, stds)
 
 
 class Replay:
@@ -58,17 +65,18 @@ class Replay:
             self.skipped -= len(block.time)
             samples = block.values[:, sensors]
             samples = samples if self._offsets is None else samples - self._offsets
-            values, flags = self._runner.run(samples, block.flags[:, sensors])
+            steps = self._runner.run(samples, block.flags[:, sensors])
 
             known = SampleBlock.join([self._waiting, block])
             count = max(0, len(known.time) - self._model.lag)
             described, self._waiting = known.cut(0, count), known.cut(count)
-            first = len(flags) - count
-            flags = flags[first:] | described.flags[:, 0] & np.uint8(Flags.CLOCK_STEP)
+            first = len(steps.flags) - count
+            flags = steps.flags[first:] | described.flags[:, 0] & np.uint8(Flags.CLOCK_STEP)
             self._findings.add(samples, flags)
             if count:
                 references = described.values[:, self._sensors :]
-                yield Estimates(described.time, values[first:], flags, references)
+                scale = steps.error_scale[first:]
+                yield Estimates(described.time, steps.values[first:], flags, references, scale)
 
     def verdict(self) -> Verdict:
         """Once, after the last block."""

@@ -60,13 +60,15 @@ def test_the_size_of_the_blocks_changes_nothing(model, faults, cuts):
         spoil(samples, marks, *fault)
     single, blocks = Runner(model), Runner(model)
     steps = [
-        (single.step(sample, mark).copy(), single.flags)
+        (single.step(sample, mark).copy(), single.flags, single.error_scale)
         for sample, mark in zip(samples.tolist(), marks.tolist(), strict=True)
     ]
     parts = [blocks.run(samples[a:b], marks[a:b]) for a, b in pairwise([0, *sorted(cuts), 1200])]
-    assert np.concatenate([part.flags for part in parts]).tolist() == [flag for _, flag in steps]
+    assert np.concatenate([part.flags for part in parts]).tolist() == [row[1] for row in steps]
     values = np.concatenate([part.values for part in parts])
-    np.testing.assert_allclose(values, [row for row, _ in steps], rtol=1e-9, atol=1e-13)
+    np.testing.assert_allclose(values, [row[0] for row in steps], rtol=1e-9, atol=1e-13)
+    scales = np.concatenate([part.error_scale for part in parts])
+    np.testing.assert_allclose(scales, [row[2] for row in steps], rtol=1e-5)
     assert (blocks.filled, blocks.restarts) == (single.filled, single.restarts)
     for health, expected in zip(blocks.sensors().values(), single.sensors().values(), strict=True):
         assert tuple(health) == pytest.approx(tuple(expected))

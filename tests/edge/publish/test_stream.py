@@ -1,6 +1,7 @@
 """The bytes on the wire, judged by msgpack alone."""
 
 import json
+from itertools import pairwise
 from math import isnan, nan
 
 import msgpack
@@ -28,10 +29,34 @@ def test_template_unpacks_to_the_documented_map(outputs, seq, value):
     channels = tuple(Channel(name, quantity, "") for name, quantity in outputs.items())
     model = echo(outputs=channels, matrix=np.zeros((3 + len(channels), 2)))
     expected = {"t": 1.5, "seq": seq, "flags": 5, "force": {"f0": value}, "sensor": {"s0": -2.0}}
+    expected["error_scale"] = 2.5
     for index, (name, quantity) in enumerate(outputs.items()):
         expected.setdefault(quantity, {})[name] = float(index)
     values = [value, *map(float, range(len(outputs)))]
-    assert msgpack.unpackb(Template(model).fill(1.5, seq, 5, values, [-2.0])) == expected
+    assert msgpack.unpackb(Template(model).fill(1.5, seq, 5, values, [-2.0], 2.5)) == expected
+
+
+@pytest.mark.parametrize(("lag", "batch", "decimation"), [(0, 1, 1), (7, 4, 1), (7, 1, 3)])
+def test_blocks_give_the_messages_of_single_rows(lag, batch, decimation):
+    rng = np.random.default_rng(0)
+    outputs = (Channel("sum", "stress", "Pa"),)
+    model = echo(sensors=2, lag=lag, outputs=outputs)
+    readings = np.where(rng.random((600, 2)) < 0.1, nan, rng.normal(size=(600, 2)))
+    seq = np.r_[0:300, 350:650]
+    flags = (rng.random(600) < 0.01).astype(np.uint8)
+    columns = flags, rng.normal(size=(600, 3)), readings, 1 + rng.random(600)
+    single, mixed = (Capture(model, batch=batch, decimation=decimation) for _ in range(2))
+    for row in range(600):
+        single.stream.publish(seq[row] / 1e3, int(seq[row]), *(c[row] for c in columns))
+    for a, b in pairwise([0, 3, 4, 9, 9, 200, 201, 202, 300, 305, 306, 600]):
+        if b == a + 1:
+            mixed.stream.publish(seq[a] / 1e3, int(seq[a]), *(c[a] for c in columns))
+        else:
+            mixed.stream.publish_block(seq[a:b] / 1e3, int(seq[a]), *(c[a:b] for c in columns))
+    expected, got = (np.ravel(source.payloads(b"estimate")) for source in (single, mixed))
+    assert len(expected) > 100
+    for one, other in zip(expected, got, strict=True):
+        assert all(other[key] == pytest.approx(one[key], nan_ok=True) for key in one)
 
 
 def test_sensors_describe_the_same_instant_as_the_estimates():
