@@ -5,8 +5,9 @@
     vsense simulate rig.toml --duration 60 -o run.csv   readings and the truth, at any sample rate
 
 The rig's [[load]] tables shake its full FE model, or the response learned from its tests; without
-any, each force is as the rig describes it. If this computer stalls, samples come late and none is
-lost. Subscribe with `vsense watch`, `vsense dashboard` or `vsense record`.
+any, each force and each [[ambient]] load is as the rig describes it. If this computer stalls,
+samples come late and none is lost. Subscribe with `vsense watch`, `vsense dashboard` or
+`vsense record`.
 
 With --slowdown, the daemon pays for a Pi 3B+'s I/O and for its own CPU time, so it can miss
 samples as it would on a Pi. A 3B+ is 10 to 20 times slower than a desktop.
@@ -47,7 +48,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=seconds, metavar="S", help="stop after S seconds (default: at Ctrl-C)")
     add("--slowdown", type=float, metavar="X", help="simulate a Pi whose Python is X times slower")
     add("-o", "--output", type=Path, metavar="FILE.csv", help="write a recording; do not stream")
-    add("--seed", type=int, default=0, metavar="N", help="of the recording's sensor noise (0)")
+    add("--seed", type=int, default=0, metavar="N", help="of a recording's noise and traffic (0)")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -82,7 +83,7 @@ def _record(args: argparse.Namespace, rig: Rig) -> None:
         raise InputError(f"{args.output}: the recording is CSV; end its name with .csv")
     check_output(args.output, args.rig, *rig.files(), kind=SIMULATED_FILE)
     samples = max(1, round(args.duration * rig.sample_rate))
-    plant = plant_for(rig)
+    plant = plant_for(rig, args.seed)
     write_truth(args.output, plant, read_loads(plant.rig), samples, args.seed)
     print(f"Wrote {args.output}: {samples} samples of the sensors, and the true forces and outputs")
 

@@ -13,6 +13,7 @@ from scipy.fft import irfft, rfft, rfftfreq
 from vsense.model import Array
 from vsense_offline.learning.measured import LearnedRig, learn_rig
 from vsense_offline.modal.spectral import Complex
+from vsense_offline.rig.loads import UnnamedLoad
 from vsense_offline.rig.rig import Rig
 from vsense_sim.structure.loads import Load
 from vsense_sim.structure.motion import Blocks, FullModel, Plant
@@ -25,8 +26,13 @@ TOP_TAPER = 0.03  # of the Nyquist frequency
 LINES_AT_ONCE = 2048
 
 
-def plant_for(rig: Rig) -> Plant:
-    return LearnedPlant(rig) if rig.structure.MEASURED else FullModel(rig)
+def plant_for(rig: Rig, seed: int = 0) -> Plant:
+    if not rig.structure.MEASURED:
+        return FullModel(rig, seed)
+    if not rig.forces or any(isinstance(load, UnnamedLoad) for load in rig.loads):
+        cause = "a measured structure can be simulated only under the forces that it was tested by"
+        rig.structure.fail("kind", cause)
+    return LearnedPlant(rig)
 
 
 class LearnedPlant(Plant):

@@ -22,6 +22,7 @@ Load = Callable[[Array], Array]
 
 FADE_IN = 0.2  # seconds; a load that starts at once has content far outside its band
 RANDOM_KNOTS, KNOTS_PER_CYCLE = 2**18, 16  # so a random load repeats after 16,384 fastest cycles
+CYCLES = 5  # of the slowest part of a random load
 DEFAULT_RMS, DEFAULT_BAND = 0.1, (0.0005, 0.04)  # N; of the sample rate
 
 
@@ -75,8 +76,14 @@ def read_loads(rig: Rig) -> list[Load]:
         return [_default(force, rig.sample_rate, seed) for seed, force in enumerate(rig.forces)]
     parts: list[list[Load]] = [[] for _ in rig.forces]
     for seed, load in enumerate(rig.loads):
-        parts[rig.loaded_force(load)].append(_history(load, seed))
+        if isinstance(load, AppliedLoad):
+            parts[rig.loaded_force(load)].append(_history(load, seed))
     return [_total(loads) for loads in parts]
+
+
+def random_cycle(band: Sequence[float]) -> float:
+    """Seconds in which a random load has shown its slowest part a few times."""
+    return CYCLES / max(band[0], band[1] / 100)
 
 
 def impact_period(hits: Impacts) -> float:

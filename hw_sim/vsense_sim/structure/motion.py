@@ -8,6 +8,7 @@ flexibility.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -17,15 +18,17 @@ from vsense.model import Array
 from vsense_offline.modal.calibrated import load_scales, response_scales
 from vsense_offline.modal.expansion import measured_shapes
 from vsense_offline.numerics.modes import Modes, lowest_modes, residual_flexibility
+from vsense_offline.rig.loads import UnnamedLoad
 from vsense_offline.rig.modes import ModeShapes
 from vsense_offline.rig.rig import Rig
 from vsense_offline.rig.tuning import Damping
-from vsense_offline.structure import Structure, read_structure
+from vsense_offline.structure import Probe, Structure, read_structure
 from vsense_offline.structure.channels import base_motion, place
 from vsense_offline.structure.shapes.reader import read_shapes
 from vsense_offline.structure.shapes.structure import ModalStructure
 from vsense_sim.structure.integrators import CoupledModes, SeparateModes
 from vsense_sim.structure.loads import Load
+from vsense_sim.structure.unnamed import History, Unnamed, unnamed_loads
 
 OVERSAMPLING = 32  # grid points per sample period
 HIGHEST_MODE = 4  # times the sample rate
@@ -42,6 +45,7 @@ class Plant(ABC):
 
     rig: Rig
     step: float
+    unnamed: tuple[Unnamed, ...] = ()  # loads that act beside those of the forces
 
     @abstractmethod
     def blocks(self, loads: Sequence[Load]) -> Blocks:
@@ -59,91 +63,155 @@ class Plant(ABC):
         return np.hsplit(values, [len(self.rig.sensors)])
 
 
+@dataclass(frozen=True, eq=False)
+class _Expansion:
+    """u = shapes @ q + omitted(f): the modes that are integrated, and the rest as static."""
+
+    modes: Modes
+    stiffness: Array  # the eigenvalues after calibration
+    damping: Array  # per mode, or a full matrix
+    omitted: Callable[[Array], Array]  # from columns of loads to columns of deflections
+
+
 class FullModel(Plant):
-    """The modes of the full model, as seen from the sensors, forces and outputs."""
+    """The modes of the full model, as seen from the sensors, forces and outputs.
 
-    def __init__(self, rig: Rig) -> None:
-        self.rig, self.step = rig, rig.dt / OVERSAMPLING
+    Each sensor and output is a term. An accelerometer that tilts has a second one, after the rest.
+    `seed` chooses the histories of the loads that have no name.
+    """
+
+    def __init__(self, rig: Rig, seed: int = 0) -> None:
+        self.rig = rig
+        self.step = rig.dt / OVERSAMPLING
+        structure: Structure | ModalStructure
         if isinstance(rig.structure, ModeShapes):
-            self._from_modes(read_shapes(rig.structure))
+            structure = read_shapes(rig.structure)
+            expansion = _from_modes(rig, structure)
+            self.direct = None
         else:
-            self._from_matrices(read_structure(rig.structure))
+            structure = read_structure(rig.structure)
+            expansion = _from_matrices(rig, structure)
+            self.direct = base_motion(structure, rig.sensors + rig.outputs, rig)
+        self.stiffness = expansion.stiffness
+        self.damping = _measured_damping(rig, expansion)
 
-    def _from_matrices(self, structure: Structure) -> None:
-        rig = self.rig
-        responses = [place(structure, item) for item in rig.sensors + rig.outputs]
-        rows = np.array([placed.probe.vector(structure.size) for placed in responses])
-        loads = np.array([place(structure, f).probe.vector(structure.size) for f in rig.forces]).T
-        modes = _modes_below(structure, HIGHEST_MODE * rig.sample_rate)
-        residual = residual_flexibility(structure.stiffness, structure.mass, modes, loads)
-
-        masses = np.ones_like(modes.eigenvalues)
-        self.stiffness = rig.calibration.stiffnesses(masses, modes.eigenvalues, modes.rigid)
-        self.damping = rig.damping.coefficients(masses, self.stiffness, modes.rigid)
-        if structure.damping is not None:
-            self.damping = np.diag(self.damping) + modes.shapes.T @ (
-                structure.damping @ modes.shapes
-            )
-        self.direct = base_motion(structure, rig.sensors + rig.outputs, rig)
-        self.loads, self.weights = modes.shapes.T @ loads, rows @ modes.shapes
-        self.residual = rows @ residual / rig.calibration.stiffness_scale
-        self.derivative = np.array([placed.derivative for placed in responses])
+        placed = [place(structure, i, rig.structure.gravity) for i in rig.sensors + rig.outputs]
+        tilts = {index: item.tilt for index, item in enumerate(placed) if item.tilt}
+        self._tilted = list(tilts)
+        self.derivative = np.array([item.derivative for item in placed] + [0] * len(tilts))
+        rows = _vectors(structure, [item.probe for item in placed] + list(tilts.values()))
+        loads = _vectors(structure, [place(structure, force).probe for force in rig.forces]).T
+        shapes = expansion.modes.shapes
+        # A pattern of load holds its force on each mode, then each term's static response to it.
+        patterns = [np.vstack([shapes.T @ loads, rows @ expansion.omitted(loads)])]
+        if rig.ambient or any(isinstance(load, UnnamedLoad) for load in rig.loads):
+            basis = np.hstack([shapes, expansion.omitted(rows.T)])  # by reciprocity
+            self.unnamed = tuple(unnamed_loads(rig, structure, basis, seed))
+            patterns += [load.patterns for load in self.unnamed]
         tested = [place(structure, point.channel).probe for point in rig.calibration.points]
-        points = np.reshape([p.vector(structure.size) for p in tested], (-1, structure.size))
-        self._as_measured(modes.eigenvalues, modes.rigid, points @ modes.shapes)
+        points = _vectors(structure, tested) @ shapes
+        self._as_measured(expansion.modes, rows @ shapes, patterns, points)
 
-    def _from_modes(self, structure: ModalStructure) -> None:
-        """Given modes, and their static correction, are all that is known of the structure."""
-        rig = self.rig
-        responses = [place(structure, item) for item in rig.sensors + rig.outputs]
-        weights, static = structure.rows([placed.probe for placed in responses])
-        loads, static_loads = structure.rows([place(structure, f).probe for f in rig.forces])
-        masses, rigid = np.ones_like(structure.eigenvalues), structure.rigid
-        stiffness = rig.calibration.stiffnesses(masses, structure.eigenvalues, rigid)
-        damping = structure.damping if rig.damping == Damping() else rig.damping
-        kept = structure.frequencies_hz <= HIGHEST_MODE * rig.sample_rate
-        self.stiffness = stiffness[kept]
-        self.damping = damping.coefficients(masses, stiffness, rigid)[kept]
-        self.loads, self.weights, self.direct = loads[:, kept].T, weights[:, kept], None
-        self.residual = weights[:, ~kept] / stiffness[~kept] @ loads[:, ~kept].T
-        self.residual += static @ static_loads.T / rig.calibration.stiffness_scale
-        self.derivative = np.array([placed.derivative for placed in responses])
-        tested = [place(structure, point.channel).probe for point in rig.calibration.points]
-        self._as_measured(structure.eigenvalues[kept], rigid, structure.rows(tested)[0][:, kept])
-
-    def _as_measured(self, eigenvalues: Array, rigid: int, points: Array) -> None:
-        """The calibration's damping, shapes, mass and gains. `points` are its places' rows."""
-        calibration, masses = self.rig.calibration, np.ones_like(eigenvalues)
-        own = self.damping if self.damping.ndim == 1 else np.diag(self.damping)
-        change = calibration.dampings(masses, self.stiffness, own, rigid) - own
-        self.damping = self.damping + (change if self.damping.ndim == 1 else np.diag(change))
-        rows = np.vstack([self.weights, self.loads.T])
+    def _as_measured(
+        self, modes: Modes, weights: Array, patterns: list[Array], points: Array
+    ) -> None:
+        """The calibration's shapes, mass and gains. `points` are its places' rows."""
+        calibration = self.rig.calibration
+        loads, residual = np.vsplit(np.hstack(patterns), [len(modes.eigenvalues)])
+        rows = np.vstack([weights, loads.T])
         if calibration.shape_modes and len(points):
-            rows = measured_shapes(calibration, eigenvalues, rigid, rows, points)[0]
-        gains, scales = response_scales(self.rig)[:, None], load_scales(self.rig)
-        self.weights, self.loads = gains * rows[: len(gains)], scales * rows[len(gains) :].T
-        self.residual = gains * self.residual * scales
-        self.direct = None if self.direct is None else gains * self.direct
+            rows = measured_shapes(calibration, modes.eigenvalues, modes.rigid, rows, points)[0]
+        gains = response_scales(self.rig)[:, None]
+        if self.direct is not None:
+            self.direct = gains * self.direct
+        gains = np.vstack([gains, gains[self._tilted]])
+        scales = np.full(loads.shape[1], 1 / calibration.modal_mass_scale)
+        scales[: len(self.rig.forces)] = load_scales(self.rig)
+        self.weights = gains * rows[: len(gains)]
+        scaled = scales * np.vstack([rows[len(gains) :].T, gains * residual])
+        self._patterns = np.hsplit(scaled, np.cumsum([part.shape[1] for part in patterns])[:-1])
 
     def blocks(self, loads: Sequence[Load]) -> Blocks:
         kind = SeparateModes if self.damping.ndim == 1 else CoupledModes
-        return partial(self._block, kind(self.stiffness, self.damping, self.step), loads)
+        pairs = zip(self.unnamed, self._patterns[1:], strict=True)
+        unnamed = [load.history(patterns) for load, patterns in pairs]
+        return partial(self._block, kind(self.stiffness, self.damping, self.step), loads, unnamed)
 
     def _block(
-        self, modes: SeparateModes | CoupledModes, loads: Sequence[Load], start: int
+        self,
+        modes: SeparateModes | CoupledModes,
+        loads: Sequence[Load],
+        unnamed: Sequence[History],
+        start: int,
     ) -> tuple[Array, Array]:
         times = self.step * np.arange(start - 1, start + BLOCK + 1)
-        padded = np.array([load(times.clip(0)) for load in loads]) * (times > 0)
-        before, force, after = padded[:, :-2], padded[:, 1:-1], padded[:, 2:]
-        rates = force, (after - before) / (2 * self.step), np.diff(padded, 2) / self.step**2
+        forces = np.reshape([load(times.clip(0)) for load in loads], (-1, len(times))) * (times > 0)
+        effects = self._patterns[0] @ forces
+        for history in unnamed:
+            effects += history(times.clip(0))
+        pushes, static = np.vsplit(effects, [len(self.stiffness)])
 
-        responses = np.empty((len(self.weights), BLOCK))
-        for order, modal in enumerate(modes.advance(self.loads @ force)):
+        terms = np.empty((len(self.weights), BLOCK))
+        for order, modal in enumerate(modes.advance(pushes[:, 1:-1])):
             chosen = self.derivative == order
-            responses[chosen] = self.weights[chosen] @ modal + self.residual[chosen] @ rates[order]
+            terms[chosen] = self.weights[chosen] @ modal + _rate(static[chosen], order, self.step)
+        responses, tilts = np.vsplit(terms, [len(terms) - len(self._tilted)])
+        responses[self._tilted] += tilts
         if self.direct is not None:
-            responses += self.direct @ force
-        return force, responses
+            responses += self.direct @ forces[:, 1:-1]
+        return forces[:, 1:-1], responses
+
+
+def _rate(values: Array, order: int, step: float) -> Array:
+    """A derivative of each row by central differences, at all but its first and last points."""
+    if order == 1:
+        return (values[:, 2:] - values[:, :-2]) / (2 * step)
+    return np.diff(values, 2) / step**2 if order else values[:, 1:-1]
+
+
+def _vectors(structure: Structure | ModalStructure, probes: Sequence[Probe]) -> Array:
+    return np.reshape([probe.vector(structure.size) for probe in probes], (-1, structure.size))
+
+
+def _from_matrices(rig: Rig, structure: Structure) -> _Expansion:
+    modes = _modes_below(structure, HIGHEST_MODE * rig.sample_rate)
+    masses = np.ones_like(modes.eigenvalues)
+    stiffness = rig.calibration.stiffnesses(masses, modes.eigenvalues, modes.rigid)
+    damping = rig.damping.coefficients(masses, stiffness, modes.rigid)
+    if structure.damping is not None:
+        damping = np.diag(damping) + modes.shapes.T @ (structure.damping @ modes.shapes)
+
+    def omitted(loads: Array) -> Array:
+        if not loads.size:
+            return loads
+        deflections = residual_flexibility(structure.stiffness, structure.mass, modes, loads)
+        return deflections / rig.calibration.stiffness_scale
+
+    return _Expansion(modes, stiffness, damping, omitted)
+
+
+def _from_modes(rig: Rig, structure: ModalStructure) -> _Expansion:
+    """Given modes, and their static correction, are all that is known of the structure."""
+    masses = np.ones_like(structure.eigenvalues)
+    stiffness = rig.calibration.stiffnesses(masses, structure.eigenvalues, structure.rigid)
+    stated = structure.damping if rig.damping == Damping() else rig.damping
+    damping = stated.coefficients(masses, stiffness, structure.rigid)
+    kept = structure.frequencies_hz <= HIGHEST_MODE * rig.sample_rate
+    shapes = np.nan_to_num(structure.shapes)
+    corrections = np.nan_to_num(structure.residual) / np.sqrt(rig.calibration.stiffness_scale)
+    static = np.hstack([shapes[:, ~kept] / np.sqrt(stiffness[~kept]), corrections])
+    modes = Modes(structure.eigenvalues[kept], shapes[:, kept], structure.rigid)
+    return _Expansion(
+        modes, stiffness[kept], damping[kept], lambda loads: static @ (static.T @ loads)
+    )
+
+
+def _measured_damping(rig: Rig, expansion: _Expansion) -> Array:
+    damping = expansion.damping
+    own = damping if damping.ndim == 1 else np.diag(damping)
+    rigid = expansion.modes.rigid
+    change = rig.calibration.dampings(np.ones_like(own), expansion.stiffness, own, rigid) - own
+    return damping + (change if damping.ndim == 1 else np.diag(change))
 
 
 class Motion:

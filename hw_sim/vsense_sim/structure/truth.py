@@ -22,11 +22,14 @@ AT_A_TIME = 256  # sample periods
 
 
 def simulate_rig(rig: Rig, seconds: float, seed: int = 0) -> dict[str, Array]:
-    """`time`, the noisy sensors and the true forces and outputs, by name. `seed` is the noise's."""
+    """`time`, the noisy sensors and the true forces and outputs, by name.
+
+    The record lasts `seconds`. `seed` chooses the noise, and any ambient load or traffic.
+    """
     if not 0 < seconds < np.inf:
         raise InputError(f"seconds: expected a time above 0, got {seconds}")
     samples, random = max(1, round(seconds * rig.sample_rate)), np.random.default_rng(seed)
-    plant = plant_for(rig)
+    plant = plant_for(rig, seed)
     rows = np.vstack(list(_rows(plant, read_loads(plant.rig), samples, random)))
     return dict(zip(_names(rig), rows.T, strict=True))
 

@@ -15,7 +15,7 @@ from vsense_offline.rig.keys import (
     records,
 )
 from vsense_offline.rig.record import Key, Origin, Record
-from vsense_offline.rig.regions import Point, Region
+from vsense_offline.rig.regions import Point
 
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
 SHEARS = ("xy", "yz", "zx")
@@ -81,11 +81,3 @@ class Place(Spot):
             self.fail("sum", "needs at least one term")
         if False in (self.body, self.base):
             self.fail(self.form, "is either true or left out")
-
-
-@dataclass(frozen=True, kw_only=True)
-class LoadedRegion(Record):
-    """Where a load of unknown place may act, and along which `direction`."""
-
-    direction: Annotated[str | Point | None, DIRECTION] = None
-    region: Annotated[Region | None, record(Region)] = None  # None: the whole structure

@@ -45,8 +45,7 @@ def _line(locator: Locator, at: Place, line: LineLoad) -> Array:
     length = float(np.linalg.norm(span))
     along = (geometry.points - start) @ span / length**2
     if locator.field is None:
-        across = np.linalg.norm(np.cross(geometry.points - start, span), axis=1) / length
-        return _on_nodes_of_line(locator, at, line, along, across) * length
+        return _on_nodes_of_line(locator, at, line) * length
     nodes = np.unique(along.clip(0, 1).round(9))
     breaks = np.linspace(0, 1, MOST_PIECES) if len(nodes) > MOST_PIECES else nodes
     load = np.zeros(locator.dofs.expansion.shape[0])
@@ -59,20 +58,27 @@ def _line(locator: Locator, at: Place, line: LineLoad) -> Array:
     return locator.dofs.expansion.T @ load
 
 
-def _on_nodes_of_line(
-    locator: Locator, at: Place, line: LineLoad, along: Array, across: Array
-) -> Array:
-    """Exported matrices have no shape functions, so the load is shared linearly among nodes."""
-    geometry = _geometry(locator, at)
+def nodes_on_line(geometry: MeshGeometry, line: LineLoad) -> tuple[Indices, Array]:
+    """The ids of the nodes along a line, in order, and their places from 0 to 1 along it."""
+    span = np.subtract(line.end, line.start)
+    offsets = geometry.points - line.start
+    along = offsets @ span / (span @ span)
+    across = np.linalg.norm(offsets - np.outer(along, span), axis=1)
     near = np.flatnonzero(across <= 100 * SAME_POINT * geometry.size)
     near = near[np.unique(along[near].round(9), return_index=True)[1]]
     if len(near) < 2 or along[near[0]] > 1e-4 or along[near[-1]] < 1 - 1e-4:
-        at.fail("line", "does not run along a row of nodes from end to end (points are in metres)")
-    shares, weights = _gauss(along[near].clip(0, 1), line.shape)
-    before, part = np.divmod(np.interp(shares, along[near], np.arange(len(near))), 1)
+        line.fail("", "does not run along a row of nodes from end to end (points are in metres)")
+    return geometry.nodes[near], along[near]
+
+
+def _on_nodes_of_line(locator: Locator, at: Place, line: LineLoad) -> Array:
+    """Exported matrices have no shape functions, so the load is shared linearly among nodes."""
+    near, along = nodes_on_line(_geometry(locator, at), line)
+    shares, weights = _gauss(along.clip(0, 1), line.shape)
+    before, part = np.divmod(np.interp(shares, along, np.arange(len(near))), 1)
     index, amounts = before.astype(int), np.zeros(len(near) + 1)
     np.add.at(amounts, np.append(index, index + 1), np.append(1 - part, part) * np.tile(weights, 2))
-    return _nodal(locator, geometry.nodes[near], np.outer(amounts[:-1], translation_axis(at)))
+    return _nodal(locator, near, np.outer(amounts[:-1], translation_axis(at)))
 
 
 def _gauss(breaks: Array, shape: tuple[float, ...]) -> tuple[Array, Array]:

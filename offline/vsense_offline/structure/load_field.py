@@ -16,7 +16,7 @@ from scipy import sparse
 from vsense.model import Array
 from vsense_offline.fe_files.geometry import MeshGeometry
 from vsense_offline.numerics.arrays import Indices
-from vsense_offline.rig.places import LoadedRegion
+from vsense_offline.rig.channels import Ambient
 from vsense_offline.rig.regions import Region
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure.distributed import rows_as_translations
@@ -60,25 +60,29 @@ def independent_patterns(covariance: Array) -> Array:
     return sizes[:, None] * vectors[:, kept] * np.sqrt(values[kept])
 
 
-def load_field(structure: Structure | ModalStructure, table: LoadedRegion, rig: Rig) -> LoadField:
-    """The unit field over the table's region of the structure, along the table's direction."""
+def load_field(structure: Structure | ModalStructure, table: Ambient, rig: Rig) -> LoadField:
+    """The unit field over the table's region of the structure, along the table's direction.
+
+    Without a direction, there is such a field along each of x, y and z.
+    """
     if structure.dofs.nodes is None:
         return _on_unlabelled_rows(structure, table, rig)
     nodes = nodes_in(structure, table.region)
-    motion = structure.dofs.along(nodes, translation_axis(table))
+    axes = np.eye(3) if table.direction is None else [translation_axis(table)]
+    motion = sparse.vstack([structure.dofs.along(nodes, axis) for axis in axes], format="csr")
     moving = np.diff(motion.indptr) > 0
     if not moving.any():
         table.fail("", "loads nothing that can move in this direction")
-    shares = _tributary(structure.geometry, nodes)
+    shares = np.tile(_tributary(structure.geometry, nodes), len(axes))
     notes: tuple[str, ...] = ()
     if not shares[moving].any():
-        shares = 1.0 * moving
+        shares = np.ones(len(moving))
         notes = (
             f"{table.origin.place}: no lines or faces give the nodes' shares of it, "
-            f"so each of {moving.sum()} nodes takes the same",
+            f"so each of {len(nodes)} nodes takes the same",
         )
     loaded = np.flatnonzero(moving & (shares > 0))
-    return LoadField(motion[loaded], shares[loaded] / shares.sum(), notes)
+    return LoadField(motion[loaded], len(axes) * shares[loaded] / shares.sum(), notes)
 
 
 def nodes_in(structure: Structure | ModalStructure, region: Region | None) -> Indices:
@@ -115,14 +119,14 @@ def _tributary(geometry: MeshGeometry | None, nodes: Indices) -> Array:
 
 
 def _on_unlabelled_rows(
-    structure: Structure | ModalStructure, table: LoadedRegion, rig: Rig
+    structure: Structure | ModalStructure, table: Ambient, rig: Rig
 ) -> LoadField:
     """Every row takes the same share, but for those of given modes that hold strain or stress."""
     if table.region:
         table.fail("region", "the structure's rows have no nodes; name them, or remove this key")
     loaded = np.ones(structure.size, dtype=bool)
     if isinstance(structure, Structure):
-        note = rows_as_translations(table, structure.stiffness)
+        note = rows_as_translations(table, structure.stiffness if table.direction else None)
     else:
         note = rows_as_translations(table, None)
         for item in (*rig.sensors, *rig.candidates, *rig.outputs):

@@ -9,7 +9,8 @@ from vsense.errors import suggestion
 from vsense.model import Array
 from vsense_offline.fe_files.geometry import SAME_POINT, MeshGeometry, format_point
 from vsense_offline.numerics.arrays import Indices
-from vsense_offline.rig.places import DIRECTIONS, DISTRIBUTED, SHEARS, LoadedRegion, Place, Spot
+from vsense_offline.rig.channels import Ambient
+from vsense_offline.rig.places import DIRECTIONS, DISTRIBUTED, SHEARS, Place, Spot
 from vsense_offline.structure.dofs import DofMap
 from vsense_offline.structure.field import Field, OffStructure, Stencil
 
@@ -260,9 +261,7 @@ def _plain(point: Array | None) -> tuple[float, ...] | None:
     return None if point is None else tuple(point.tolist())
 
 
-def unit_axis(
-    at: Spot | LoadedRegion, names: tuple[str, ...] = DIRECTIONS
-) -> tuple[str | None, Array]:
+def unit_axis(at: Spot | Ambient, names: tuple[str, ...] = DIRECTIONS) -> tuple[str | None, Array]:
     """The direction's name, if it has one, and its unit vector over the six `names`."""
     if at.direction is None:
         at.fail("", "the key 'direction' is missing")
@@ -275,7 +274,7 @@ def unit_axis(
     return None, np.concatenate([vector / np.linalg.norm(vector), np.zeros(3)])
 
 
-def translation_axis(at: Spot | LoadedRegion) -> Array:
+def translation_axis(at: Spot | Ambient) -> Array:
     """The unit vector (3,) of a direction that may not be a rotation."""
     return unit_axis(at, DIRECTIONS[:3])[1][:3]
 

@@ -54,8 +54,7 @@ def tilt_warnings(
     equal_hz = np.sqrt(GRAVITY * 2 / size) / (2 * np.pi)
     if (equal_hz / elastic_hz[0]) ** 2 < MATTERS_IN_FIRST_MODE:
         return
-    loads = (*rig.forces, *getattr(rig, "ambient", ()))
-    lowest_hz = min((load.band[0] for load in loads if load.band), default=0.0)
+    lowest_hz = min((load.band[0] for load in rig.excitation if load.band), default=0.0)
     tilting = [
         repr(sensor.name)
         for sensor in rig.sensors
