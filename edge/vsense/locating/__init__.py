@@ -1,0 +1,1 @@
+"""Where a structure was hit, and how hard, from its sensors' readings."""

@@ -1,0 +1,122 @@
+"""The force at each place that best explains a hit's readings, and what it leaves unexplained.
+
+With weights w, spectrum y and a place's responses h, a force F leaves Σ w |y - h F|² over the lines
+and sensors. If F is free on every line, the least of that is Σ (w |y|² - |hᴴ w y|² / hᴴ w h). With one
+sensor it is zero everywhere. But a hit is brief, so F is confined to a few short contacts and its
+samples there are solved for. The contacts are added one at a time, each where the force that is
+still missing is largest: orthogonal matching pursuit (Pati, Rezaiifar and Krishnaprasad, 1993).
+
+The free force can only fit better than the confined one, so it serves to drop hopeless places.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vsense.locating.places import HitPlaces, Indices
+from vsense.locating.window import Complex, HitWindow
+from vsense.model import Array
+
+SHORTLIST = 160  # places; enough for the neighbours of four mirror images
+CONTACT = 4.0  # periods of the band's upper edge. A pulse that reaches that edge lasts about two
+MOST_CONTACTS = 4
+# A further contact must remove a quarter of the residual, which is five times what it would by
+# chance, and be a tenth of the hit in size. A weaker one would only absorb the model's error.
+WORTH_OF_RESIDUAL = 0.25
+WORTH_OF_READINGS = 0.01
+# The lines outside the band are not known. This weight on them, of a line in the band, keeps the
+# equations regular and takes the smoothest pulse that fits.
+OUTSIDE_THE_BAND = 1e-3
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Of the places that were worth trying, the best first."""
+
+    places: HitPlaces
+    residuals: Array  # as shares of the weighted readings
+    forces: Array  # (places, samples of the window), in N
+    contacts: int
+
+
+def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array) -> Fit:
+    """`spectrum` and `weights` are (lines, sensors)."""
+    total = np.sum(weights * abs(spectrum) ** 2)
+    modal = np.einsum("lsc,ls->cl", places.responses.conj(), weights * spectrum)
+    cross = places.loads.T @ modal.real + 1j * (places.loads.T @ modal.imag)
+    power = (weights[:, None] @ places.power)[:, 0].T.clip(np.finfo(float).tiny)
+    tried = np.arange(len(power))
+    if len(tried) > SHORTLIST and weights.any(axis=0).sum() > 1:
+        explained = np.sum((cross.real**2 + cross.imag**2) / power, axis=1)
+        tried = np.argsort(-explained)[:SHORTLIST]
+    elif len(tried) > SHORTLIST:
+        first = _Pursuit(places.window, cross, power, total).with_contact(None)
+        tried = np.argsort(first.residuals)[:SHORTLIST]
+
+    pursuit = _Pursuit(places.window, cross[tried], power[tried], total)
+    best = pursuit.with_contact(None)
+    contacts = 1
+    while contacts < MOST_CONTACTS and (left := best.residuals.min()) > WORTH_OF_READINGS:
+        further = pursuit.with_contact(best)
+        if left - further.residuals.min() < max(WORTH_OF_RESIDUAL * left, WORTH_OF_READINGS):
+            break
+        best = further
+        contacts += 1
+    order = np.argsort(best.residuals)
+    forces = best.forces[order] / places.window.taper
+    return Fit(places.only(tried[order]), best.residuals[order], forces, contacts)
+
+
+@dataclass(frozen=True, eq=False)
+class _Solution:
+    """A row for each place."""
+
+    samples: Indices  # at which the force may differ from zero
+    forces: Array  # over the whole window, and tapered like the readings
+    residuals: Array
+
+
+class _Pursuit:
+    """The normal equations, which are Toeplitz in the force's samples. A row for each place."""
+
+    def __init__(self, window: HitWindow, cross: Complex, power: Array, total: float) -> None:
+        self._window = window
+        self._total = total
+        self._width = round(CONTACT * window.period) | 1
+        self._cross = self._on_all_lines(cross, 0.0)
+        self._power = self._on_all_lines(power, OUTSIDE_THE_BAND * power.mean(axis=1)[:, None])
+        self._correlation = self._in_time(self._cross)
+        self._autocorrelation = self._in_time(self._power)
+
+    def with_contact(self, last: _Solution | None) -> _Solution:
+        samples = self._next_contact(last)
+        if last:
+            samples = np.hstack([last.samples, samples])
+        rows = np.arange(len(samples))[:, None]
+        lags = abs(samples[:, :, None] - samples[:, None, :])
+        matrices = self._autocorrelation[rows[:, None], lags]
+        # Contacts may overlap, and a sample that stands twice would make the equations singular.
+        matrices *= 1 + 1e-9 * np.eye(samples.shape[1])
+        sides = self._correlation[rows, samples]
+        values = np.linalg.solve(matrices, sides[..., None])[..., 0]
+        forces = np.zeros_like(self._correlation)
+        np.add.at(forces, (rows, samples), values)
+        return _Solution(samples, forces, 1 - np.sum(values * sides, axis=1) / self._total)
+
+    def _next_contact(self, last: _Solution | None) -> Indices:
+        """Around the sample at which one more impulse would remove the most."""
+        missing = self._correlation
+        if last:
+            missing = self._in_time(self._cross - self._power * np.fft.rfft(last.forces))
+        # Later than halfway the taper leaves under a tenth, and the response is cut short.
+        centres = abs(missing[:, : self._window.length // 2]).argmax(axis=1)
+        return (centres[:, None] - self._width // 2).clip(0) + np.arange(self._width)
+
+    def _on_all_lines(self, in_band: Array | Complex, outside: Array | float) -> Complex:
+        spectra = np.full((len(in_band), self._window.length // 2 + 1), outside, complex)
+        spectra[:, self._window.lines] = in_band
+        return spectra
+
+    def _in_time(self, spectra: Complex) -> Array:
+        """Σ Re(spectrum e^{iωn}) over the lines."""
+        return np.fft.irfft(spectra) * (self._window.length / 2)

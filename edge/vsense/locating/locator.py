@@ -1,0 +1,155 @@
+"""Hits in a stream of readings. Files and the monitor go through the same code."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vsense.flags import Flags
+from vsense.locating.hit import Hit, describe
+from vsense.locating.onsets import OnsetDetector
+from vsense.locating.places import HitPlaces
+from vsense.locating.search import search
+from vsense.model import Array, Model
+
+MOST_MISFIT = 0.35  # hits on a model that is 3 % out leave under 0.2, and other loads over 0.45
+BOUNCE = 0.25  # seconds. A hand-held hammer that rebounds is back well within this
+UNTRUE = Flags.FILLED | Flags.CLIPPED | Flags.STUCK | Flags.LOST  # the reading is not the motion
+
+
+@dataclass(frozen=True)
+class Unplaced:
+    """Something sudden, which no hit at any of the places explains. It may still have been one."""
+
+    t: float
+    misfit: float
+    flags: int
+
+
+class HitLocator:
+    """Finds and places hits in readings that arrive in blocks of any size.
+
+    `model` was built from a rig with [locate].
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.places = HitPlaces.of(model)
+        self._run: _Run | None = None
+
+    def add(
+        self, time: ArrayLike, readings: ArrayLike, flags: ArrayLike = 0
+    ) -> list[Hit | Unplaced]:
+        """Returns what has been decided since the last call, in the order of time.
+
+        `time` is in seconds, and steps by the model's sample period except at a gap. `readings` are
+        (samples, sensors) in SI units, with NaN for a missing one. `flags` are those of each row,
+        or of each reading.
+        """
+        time = np.asarray(time, float)
+        readings = np.asarray(readings, float).reshape(len(time), len(self.places.noise))
+        marks = np.broadcast_to(np.asarray(flags, np.uint8).T, readings.T.shape).T
+        rate = self.places.window.rate
+        steps = np.diff(time, prepend=self._run.time[-1] if self._run else np.inf) * rate
+        gaps = abs(steps - 1) > 0.5
+        found = []
+        for rows in np.split(np.arange(len(time)), np.flatnonzero(gaps)):
+            if not len(rows):
+                continue
+            if self._run is None or gaps[rows[0]]:
+                found += self.finish()
+                self._run = _Run(self.places, time[rows[0]], readings[rows[0]])
+            self._run.append(time[rows], readings[rows], marks[rows])
+            found += self._run.decide(self.places.window.length)
+        return found
+
+    def finish(self) -> list[Hit | Unplaced]:
+        """At the end of the readings: what was still waiting for the rest of its window."""
+        found = self._run.decide(1) if self._run else []
+        self._run = None
+        return found
+
+
+class _Run:
+    """Readings without a gap. Rest is assumed before them, for a record triggered by its hit."""
+
+    def __init__(self, places: HitPlaces, start: float, first: Array) -> None:
+        self._places = places
+        self._detector = OnsetDetector(places.window, places.noise)
+        self._rest = places.window.length + self._detector.hop
+        self._first = 0  # the number of the oldest row that is kept
+        self._onsets: list[int] = []
+        self._resume = 0  # an onset before this row belongs to the last one
+        self._last: Hit | None = None
+        self.time = start + np.arange(-self._rest - self._detector.blind, 0) / places.window.rate
+        self._readings = np.tile(np.nan_to_num(first), (len(self.time), 1))
+        self._marks = np.zeros(self._readings.shape, np.uint8)
+        self._seeing = len(self.time) + self._detector.blind  # from this row, a background is known
+        self._detector.add(self._readings)
+
+    def append(self, time: Array, readings: Array, marks: NDArray[np.uint8]) -> None:
+        missing = ~np.isfinite(readings)
+        readings = _held(np.vstack([self._readings[-1], readings]))[1:]
+        self.time = np.concatenate([self.time, time])
+        self._readings = np.concatenate([self._readings, readings])
+        self._marks = np.concatenate([self._marks, marks | missing * np.uint8(Flags.FILLED)])
+        self._onsets += self._detector.add(readings)
+
+    def decide(self, needed: int) -> list[Hit | Unplaced]:
+        """Judges each onset whose window has at least `needed` rows."""
+        hop = self._detector.hop
+        end = self._first + len(self.time)
+        found: list[Hit | Unplaced] = []
+        while self._onsets and self._onsets[0] - hop + needed <= end:
+            onset = self._onsets.pop(0)
+            if onset >= self._resume:
+                found += self._judge(onset)
+        self._forget(min([end - 2 * hop, *self._onsets]) - self._rest)
+        return found
+
+    def _judge(self, onset: int) -> list[Hit | Unplaced]:
+        length = self._places.window.length
+        start = onset - self._detector.hop - self._first  # the contact precedes its waves
+        before = self._readings[start - length : start]
+        after = self._readings[start : start + length]
+        marks = np.bitwise_or.reduce(self._marks[start : start + length // 2])
+        marks[np.ptp(after, axis=0) == 0] |= np.uint8(Flags.STUCK)
+        sound = (marks & UNTRUE) == 0
+        found = search(self._places, before, after, (sound | ~sound.any()).astype(float))
+        flags = int(np.bitwise_or.reduce(marks) & UNTRUE)
+        if found.misfit <= MOST_MISFIT:
+            self._resume = onset + length // 2
+            hit = describe(found, self.time[start], flags)
+            if self._rebounds(hit.t, hit):
+                return []
+            self._last = hit
+            return [hit]
+        self._resume = onset + self._detector.blind
+        t = float(self.time[onset + self._detector.hop - self._first])
+        if onset < self._seeing or self._rebounds(t, None):
+            return []
+        return [Unplaced(t, found.misfit, flags)]
+
+    def _rebounds(self, t: float, hit: Hit | None) -> bool:
+        """Whether this is the last hit coming back: soon, weaker, and not somewhere else."""
+        last = self._last
+        if last is None or t - last.t > BOUNCE:
+            return False
+        if hit is None:
+            return True
+        if hit.point and last.point and hit.radius and last.radius:
+            near = np.linalg.norm(np.subtract(hit.point, last.point)) <= hit.radius + last.radius
+            return bool(near) and hit.peak < last.peak
+        return hit.place == last.place and hit.peak < last.peak
+
+    def _forget(self, row: int) -> None:
+        dropped = max(row - self._first, 0)
+        self._first += dropped
+        self.time = self.time[dropped:]
+        self._readings = self._readings[dropped:]
+        self._marks = self._marks[dropped:]
+
+
+def _held(readings: Array) -> Array:
+    """Each missing reading is replaced by the last one before it."""
+    rows = np.where(np.isfinite(readings), np.arange(len(readings))[:, None], 0)
+    return np.take_along_axis(readings, np.maximum.accumulate(rows), axis=0)

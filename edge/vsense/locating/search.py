@@ -1,0 +1,106 @@
+"""From one window of readings to a hit: a coarse fit, the drift in frequency, then a fine fit."""
+
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from vsense.locating.background import without_background
+from vsense.locating.fit import Fit, fit_hit
+from vsense.locating.places import HitPlaces
+from vsense.locating.window import Complex
+from vsense.model import Array
+
+MODEL_ERROR = 0.1  # of a response. A line that is ten times its noise then counts as much as any
+# Temperature moves all natural frequencies alike, by a percent or two. The readings' spectrum at
+# that factor times s is then the model's at s. A step is half a bandwidth at 0.5 % of damping.
+DRIFT_STEP = 0.005
+DRIFTS = 1 + DRIFT_STEP * np.arange(-6, 7)
+DRIFT_PLACES = 16  # the best, on which the drift is found
+REFINED_PLACES = 24  # the best, between which the fine fit looks
+ADJACENT = 1.5  # spacings; it takes in a grid's diagonals
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The fit's forces are those of a structure without the `drift`: longer by it, and weaker."""
+
+    fit: Fit
+    drift: float  # the structure's frequencies over the model's
+    misfit: float  # the share of the readings' energy that the best place leaves unexplained
+
+
+def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Found:
+    """Readings are (samples, sensors), and the hit is early in `after`. `usable` is 1 or 0 each."""
+    window = places.window
+    added, variances = without_background(window, before, after)
+    weighting = _Weighting(places, variances, usable)
+    spectrum = window.spectrum(added)
+    weights = weighting.lines_alike(spectrum)
+    coarse = fit_hit(places, spectrum, weights).places
+
+    likely = coarse.only(np.arange(min(DRIFT_PLACES, coarse.count)))
+    fits = (fit_hit(likely, window.spectrum(added, drift), weights) for drift in DRIFTS)
+    drift = _least(np.array([fit.residuals[0] for fit in fits]))
+
+    spectrum = window.spectrum(added, drift)
+    weights = weighting.lines_alike(spectrum)
+    fit = fit_hit(coarse, spectrum, weights)
+    if places.spacing:
+        fit = fit_hit(_with_places_between(fit.places), spectrum, weights)
+    # With all lines alike, a tone that is switched on would pass for a pulse.
+    by_force = _misfit(fit, spectrum, weighting.by_force(spectrum))
+    return Found(fit, drift, max(float(fit.residuals[0]), by_force))
+
+
+class _Weighting:
+    """A weight is the inverse of a line's expected misfit: a share of its size, and the noise."""
+
+    def __init__(self, places: HitPlaces, variances: Array, usable: Array) -> None:
+        self._usual = places.usual_power
+        self._noise = np.maximum(variances, places.noise**2 * np.sum(places.window.taper**2))
+        self._usable = usable
+
+    def lines_alike(self, spectrum: Complex) -> Array:
+        """A line's own size would make too much of an antiresonance, so the usual one counts too."""
+        usual = self._force_power(spectrum)[:, None] * self._usual
+        return self._of((usual + abs(spectrum) ** 2) / 2)
+
+    def by_force(self, spectrum: Complex) -> Array:
+        """Each line counts as much as there is force on it."""
+        return self._of(self._force_power(spectrum).mean() * self._usual)
+
+    def _force_power(self, spectrum: Complex) -> Array:
+        return abs(spectrum) ** 2 / self._usual @ self._usable / self._usable.sum()
+
+    def _of(self, power: Array) -> Array:
+        return self._usable / (MODEL_ERROR**2 * power + self._noise + np.finfo(float).tiny)
+
+
+def _misfit(fit: Fit, spectrum: Complex, weights: Array) -> float:
+    places = fit.places
+    fitted = places.responses @ places.loads[:, 0] * places.window.spectrum(fit.forces[:1].T)
+    left = np.sum(weights * abs(spectrum - fitted) ** 2)
+    return float(left / np.sum(weights * abs(spectrum) ** 2))
+
+
+def _least(residuals: Array) -> float:
+    """The drift at the vertex of a parabola through the least residual and its neighbours."""
+    best = int(residuals.argmin())
+    if best in (0, len(DRIFTS) - 1):
+        return float(DRIFTS[best])
+    left, middle, right = residuals[best - 1 : best + 2]
+    return float(DRIFTS[best] + DRIFT_STEP * (left - right) / (2 * (left - 2 * middle + right)))
+
+
+def _with_places_between(places: HitPlaces) -> HitPlaces:
+    """Adds the centres of all triples of adjacent good places: a grid three times as fine."""
+    assert places.points is not None
+    best = places.points[:REFINED_PLACES]
+    adjacent = np.linalg.norm(best[:, None] - best, axis=2) <= ADJACENT * places.spacing
+    first, second, third = np.array(list(combinations_with_replacement(range(len(best)), 3))).T
+    kept = adjacent[first, second] & adjacent[second, third] & adjacent[first, third]
+    kept &= first != third
+    own = np.eye(places.count)
+    between = (own[:, first[kept]] + own[:, second[kept]] + own[:, third[kept]]) / 3
+    return places.blend(np.hstack([own, between]), np.arange(places.count))

@@ -1,0 +1,67 @@
+"""The stretch of readings that one hit is judged on, and its spectrum.
+
+A structure rings for longer than anyone wants to wait, and a spectrum of a record that is cut off
+leaks. So the readings are multiplied by exp(-σt), as in hammer testing. That is no approximation:
+Y(s) = H(s) F(s) holds at s = σ + iω as it does at iω. It also broadens every resonance by σ, which
+makes the fit indifferent to small errors of frequency and damping.
+
+Every length is a number of periods of the band's upper edge, so that none suits just one structure.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vsense.model import Array
+
+Complex = NDArray[np.complex128]
+
+PERIODS = 128  # at least. There are then as many lines, which resolve some forty modes
+DECAY = 5.0  # σ times the window's length: under 1 % of an undamped response is cut off
+
+
+@dataclass(frozen=True)
+class HitWindow:
+    rate: float  # of the samples, Hz
+    band: tuple[float, float]  # Hz
+
+    @property
+    def period(self) -> float:
+        """Samples in one period of the band's upper edge."""
+        return self.rate / self.band[1]
+
+    @cached_property
+    def length(self) -> int:
+        """Samples; a power of two."""
+        return int(2 ** np.ceil(np.log2(PERIODS * self.period)))
+
+    @cached_property
+    def taper(self) -> Array:
+        return np.exp(-DECAY * np.arange(self.length) / self.length)
+
+    @cached_property
+    def lines(self) -> NDArray[np.intp]:
+        """The numbers of the lines in the band."""
+        return lines_in(self.band, self.length, self.rate)
+
+    @property
+    def complex_hz(self) -> Complex:
+        """For each line, the frequency f at which s = 2πi f."""
+        return (self.lines - 1j * DECAY / (2 * np.pi)) * self.rate / self.length
+
+    def spectrum(self, samples: Array, stretch: float = 1.0) -> Complex:
+        """(lines, channels), of up to `length` samples with a column for each channel.
+
+        It is taken at `stretch` times each line's s.
+        """
+        steps = np.exp(-2j * np.pi * stretch * self.complex_hz / self.rate)
+        return np.vander(steps, len(samples), increasing=True) @ samples
+
+
+def lines_in(band: tuple[float, float], length: int, rate: float) -> NDArray[np.intp]:
+    """The lines of a transform of `length` samples that lie in a band, and have a phase."""
+    lines = np.arange(1, length // 2)
+    hz = lines * rate / length
+    return lines[(band[0] <= hz) & (hz <= band[1])]
