@@ -20,10 +20,10 @@ MAY_IMPORT = {
 ORDER = {
     "edge/vsense": """
         aliases version errors flags support model estimation adc daq wire publish daemon
-        subscribe recorder derived bridges monitor doctor commands cli""",
+        subscribe recorder derived locating bridges monitor doctor commands cli""",
     "offline/vsense_offline": """
         aliases support numerics rig fe_files signals structure reduction modal experiments
-        updating learning estimators build replay assessment view commands""",
+        updating learning estimators locating build replay assessment view commands""",
     "hw_sim/vsense_sim": "aliases ads1256 pi structure hookup collect commands",
 }
 TESTS = {"edge/vsense": "edge", "offline/vsense_offline": "offline", "hw_sim/vsense_sim": "sim"}
