@@ -18,7 +18,7 @@ MEDIAN_SQUARE = 0.455  # of a Gaussian variable of unit variance
 def without_background(window: HitWindow, before: Array, after: Array) -> tuple[Array, Array]:
     """What `after` adds to the course of `before`, and the variance of the lines of its spectrum.
 
-    Readings have a row for each sample and a column for each sensor. Variances are (lines, sensors).
+    Readings are (samples, sensors), and variances are (lines, sensors).
     """
     offsets = before.mean(axis=0)
     terms, variances = _burg(before - offsets, min(ORDER, len(before) // SAMPLES_PER_TERM))

@@ -1,10 +1,10 @@
 """The force at each place that best explains a hit's readings, and what it leaves unexplained.
 
 With weights w, spectrum y and a place's responses h, a force F leaves Σ w |y - h F|² over the lines
-and sensors. If F is free on every line, the least of that is Σ (w |y|² - |hᴴ w y|² / hᴴ w h). With one
-sensor it is zero everywhere. But a hit is brief, so F is confined to a few short contacts and its
-samples there are solved for. The contacts are added one at a time, each where the force that is
-still missing is largest: orthogonal matching pursuit (Pati, Rezaiifar and Krishnaprasad, 1993).
+and sensors. If F is free on every line, the least of that is Σ (w |y|² - |hᴴ w y|² / hᴴ w h).
+With one sensor that is zero everywhere. But a hit is brief, so F is confined to a few short
+contacts, and its samples there are solved for. The contacts are added one at a time, each where the
+force that is still missing is largest. This is orthogonal matching pursuit, by blocks.
 
 The free force can only fit better than the confined one, so it serves to drop hopeless places.
 """

@@ -1,8 +1,8 @@
 """When something sudden begins.
 
 The readings are cut into short overlapping frames, and each frame's spectrum is compared with those
-just before it, line by line. A hit raises most lines at once. Noise and a steady load raise none for
-long, ringing only falls, and a loud tone hides no more than its own lines.
+just before it, line by line. A hit raises most lines at once. Noise and a steady load raise few,
+ringing only falls, and a loud tone hides no more than its own lines.
 """
 
 import numpy as np

@@ -62,7 +62,7 @@ class _Weighting:
         self._usable = usable
 
     def lines_alike(self, spectrum: Complex) -> Array:
-        """A line's own size would make too much of an antiresonance, so the usual one counts too."""
+        """A line's own size would overweight an antiresonance, so the usual one counts too."""
         usual = self._force_power(spectrum)[:, None] * self._usual
         return self._of((usual + abs(spectrum) ** 2) / 2)
 
