@@ -107,7 +107,7 @@ class Watcher:
             self._damage[message["name"]] = message
         elif topic == "event":
             self._events[message["channel"]] += 1
-        else:
+        elif topic == "summary":
             self.summary = message
 
     def _stiffness(self) -> float | None:
