@@ -93,6 +93,7 @@ def _record(
         if unheard and status.received:
             started = now
         if now - flushed >= _FLUSH_SECONDS:
+            recorder.write()
             series.flush()
             flushed = now
 

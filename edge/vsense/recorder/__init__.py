@@ -2,5 +2,6 @@
 
 FORMAT_VERSION = 1
 VERSION_PROPERTY = "vsense_format"
-SAMPLE = "sample"  # the group of `t`, `seq` and `flags`
+SAMPLE = "sample"  # the group of the channels that describe a row
+SAMPLE_CHANNELS = ("t", "seq", "flags", "error_scale")  # a file may lack the last
 BAND_PROPERTIES = ("band_low", "band_high")  # of a file whose model states its band, in Hz

@@ -28,9 +28,14 @@ class RecordedStream:
             raise
 
     def read(self, group: str, name: str, start: int = 0, stop: int | None = None) -> Any:
-        """Rows of one channel. The group `sample` has `t`, `seq` and `flags`."""
+        """Rows of one channel. The group `sample` has `t`, `seq`, `flags` and `error_scale`.
+
+        In a file that was recorded without `error_scale`, that is 1 in every row.
+        """
         stop = self.rows if stop is None else min(stop, self.rows)
         if (group, name) not in self._stored:
+            if (group, name) == (SAMPLE, "error_scale"):
+                return np.ones(max(0, stop - start))
             raise InputError(f"{self.path}: has no channel {group}/{name}")
         return self._tdms.read(self._stored[group, name], start, stop)
 

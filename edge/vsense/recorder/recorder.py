@@ -1,115 +1,108 @@
 """From a subscriber's messages to evenly spaced rows, each filed under the run that made it."""
 
+import math
 from collections import deque
-from collections.abc import Iterator
-from math import nan
+
+import numpy as np
 
 from vsense.flags import Flags
 from vsense.recorder.series import Series
-from vsense.recorder.trigger import Trigger, Window
-from vsense.wire.messages import Estimate, Message, Meta
+from vsense.recorder.trigger import Piece, Trigger, Window
+from vsense.subscribe.assembler import Assembler
+from vsense.wire.messages import Block, Message, Meta
 
 LONGEST_GAP = 10.0  # seconds of lost estimates that are kept as rows; after more, a new file
-_MAX_HELD = 50_000
+_MOST_UNWRITTEN = 1000  # rows that `take` gathers before it writes them
 
 
 class Recorder:
-    """Only `meta` names the run. So at the start, and after any break in `seq`, estimates are
-    held until the next `meta`, which is at most a second away."""
+    """Fills short gaps, starts a file after a long one and with each run, and applies a trigger.
+
+    Give it either messages, by `take`, or blocks that are already assembled, by `add`.
+    """
 
     def __init__(self, series: Series, trigger: Trigger | None = None) -> None:
-        self._rows = _Rows(series, trigger)
         self._series = series
-        self._meta: Meta | None = None  # of the estimates before the last break
-        self._announced: Meta | None = None  # since the last estimate
-        self._previous: Estimate | None = None
-        self._held: deque[Estimate] = deque(maxlen=_MAX_HELD)
+        self._window = Window(trigger) if trigger else None
+        self._assembler = Assembler()
+        self._queue: deque[Piece] = deque()
+        self._last: tuple[Block, Meta] | None = None
 
     @property
     def waiting(self) -> bool:
         """Whether closing now would drop estimates for want of a `meta`."""
-        return bool(self._held) and not (self._announced or self._meta)
+        return self._assembler.waiting
 
     def take(self, message: Message) -> None:
-        if isinstance(message, Meta):
-            self._announced = message
-        elif isinstance(message, Estimate):
-            self._take_estimate(message)
+        self._assembler.take(message)
+        if self._assembler.rows >= _MOST_UNWRITTEN:
+            self.write()
+
+    def add(self, block: Block, meta: Meta) -> None:
+        """Queue consecutive rows for `write`."""
+        last = self._last
+        self._last = block, meta
+        if last and last[1].run_id == meta.run_id and _within_reach(last[0], block, meta):
+            if block.seq[0] - last[0].seq[-1] > meta.decimation:
+                self._keep(_lost_rows(last[0], block, meta.decimation), meta)
+        elif self._window and self._window.trigger.levels:
+            # A level fires on its own row. An alarm comes late, and its cause may precede a break.
+            self._window.clear()
+        self._keep(block, meta)
+
+    def fire(self) -> None:
+        """Trigger now, whatever the levels."""
+        if self._window:
+            self._queue += self._window.fire()
+
+    def pause(self) -> None:
+        """The stream has stopped, so the file and any triggered event end here."""
+        if self._window:
+            self._window.stop()
+        self._queue.append(None)
+
+    def write(self, rows: float = math.inf) -> None:
+        """Pass about this many queued rows to the files. After an error the queue is empty."""
+        for block, meta in self._assembler.blocks():
+            self.add(block, meta)
+        try:
+            while self._queue and rows > 0:
+                if piece := self._queue.popleft():
+                    self._series.add(*piece)
+                    rows -= len(piece[0])
+                else:
+                    self._series.cut()
+        except BaseException:
+            self._queue.clear()
+            raise
 
     def close(self) -> None:
         try:
-            self._release(self._announced or self._meta)
+            self._assembler.release()
+            self.write()
         finally:
             self._series.cut()
 
-    def _take_estimate(self, estimate: Estimate) -> None:
-        previous, self._previous = self._previous, estimate
-        announced, self._announced = self._announced, None
-        unbroken = previous is not None and estimate.follows(previous)
-        if announced and self._meta and announced.run_id == self._meta.run_id:
-            self._release(announced)
-            announced = None  # it came before any break here, so it says nothing of what follows
-        if previous and estimate.seq <= previous.seq:
-            self._release(self._meta)
-            self._meta = None
-        if announced:
-            self._meta = announced
-            self._release(announced)
-        if self._meta and not self._held and (announced or unbroken):
-            self._rows.add(estimate, self._meta)
-        else:
-            self._held.append(estimate)
-
-    def _release(self, meta: Meta | None) -> None:
-        if self._held:
-            held = list(self._held)
-            self._held.clear()
-            for estimate in held:
-                if meta:
-                    self._rows.add(estimate, meta)
-            self._series.flush()
+    def _keep(self, block: Block, meta: Meta) -> None:
+        self._queue += self._window.select(block, meta) if self._window else [(block, meta)]
 
 
-class _Rows:
-    """Fills short gaps, cuts at long ones and between runs, and applies the trigger."""
-
-    def __init__(self, series: Series, trigger: Trigger | None) -> None:
-        self._series, self._trigger = series, trigger
-        self._window: Window | None = None
-        self._last: Estimate | None = None
-        self._run_id = ""
-
-    def add(self, estimate: Estimate, meta: Meta) -> None:
-        if estimate.layout != meta.layout:  # of a run too brief for its `meta` to reach us
-            return
-        last, self._last = self._last, estimate
-        if last and meta.run_id == self._run_id and _within_reach(last, estimate, meta):
-            for row in _lost_rows(last, estimate, meta.decimation):
-                self._keep(row, meta)
-        else:
-            self._series.cut()
-            self._run_id = meta.run_id
-            self._window = Window(self._trigger, meta) if self._trigger else None
-        self._keep(estimate, meta)
-
-    def _keep(self, row: Estimate, meta: Meta) -> None:
-        rows = self._window.select(row) if self._window else [row]
-        for kept in rows:
-            self._series.add(kept, meta)
-        if not rows:
-            self._series.cut()
-
-
-def _within_reach(last: Estimate, estimate: Estimate, meta: Meta) -> bool:
-    advance = estimate.seq - last.seq
+def _within_reach(before: Block, after: Block, meta: Meta) -> bool:
+    advance = int(after.seq[0] - before.seq[-1])
     longest = meta.decimation + LONGEST_GAP * meta.sample_rate
     return 0 < advance <= longest and advance % meta.decimation == 0
 
 
-def _lost_rows(before: Estimate, after: Estimate, step: int) -> Iterator[Estimate]:
-    if after.seq - before.seq > step:
-        blank = {group: dict.fromkeys(values, nan) for group, values in after.groups.items()}
-        period = (after.t - before.t) / (after.seq - before.seq)
-        for seq in range(before.seq + step, after.seq, step):
-            t = before.t + (seq - before.seq) * period
-            yield Estimate(after.endpoint, t, seq, Flags.LOST, blank)
+def _lost_rows(before: Block, after: Block, step: int) -> Block:
+    last = before.seq[-1]
+    seq = np.arange(last + step, after.seq[0], step, dtype=np.int64)
+    period = (after.t[0] - before.t[-1]) / (after.seq[0] - last)
+    blank = np.full(len(seq), np.nan)
+    return Block(
+        after.endpoint,
+        t=before.t[-1] + (seq - last) * period,
+        seq=seq,
+        flags=np.full(len(seq), int(Flags.LOST), np.uint32),
+        groups={group: dict.fromkeys(names, blank) for group, names in after.groups.items()},
+        error_scale=np.ones(len(seq)),
+    )

@@ -8,9 +8,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from vsense.recorder import VERSION_PROPERTY
+from vsense.errors import VsenseError
+from vsense.recorder import SAMPLE_CHANNELS, VERSION_PROPERTY
 from vsense.recorder.writer import AppendOnlyFile, Encoder
-from vsense.wire.messages import Block, Estimate, Meta
+from vsense.subscribe.assembler import join, rows_of
+from vsense.wire.messages import Block, Meta
 
 _SEGMENT_ROWS = 1000
 _SEGMENT_SHARE = 8  # a segment's numbers take at most this fraction of a file's size limit
@@ -25,31 +27,46 @@ class Limits:
 
 
 class Series:
-    """Takes evenly spaced rows. The caller cuts where they stop being so."""
+    """Takes blocks of rows. A file holds evenly spaced rows of one run, so any break starts one."""
 
     def __init__(self, path: Path, limits: Limits, notify: Callable[[str], object]) -> None:
         self.rows = 0  # written in all
-        self._path, self._limits, self._notify = path, limits, notify
-        self._pending: list[Estimate] = []
+        self._path = path
+        self._limits = limits
+        self._notify = notify
+        self._pending: list[Block] = []
+        self._pending_rows = 0
         self._meta: Meta | None = None
+        self._next_seq = 0
         self._open: tuple[AppendOnlyFile, Encoder] | None = None
         self._file_rows = 0
         self._older: list[tuple[Path, int]] = []
         self._synced = time.monotonic()
 
-    def add(self, row: Estimate, meta: Meta) -> None:
-        self._meta = meta
-        self._pending.append(row)
-        row_bytes = 8 * (3 + len(meta.sensors) + len(meta.forces) + len(meta.outputs))
-        segment_rows = min(_SEGMENT_ROWS, self._limits.file_bytes / _SEGMENT_SHARE / row_bytes)
-        if self._file_rows + len(self._pending) + 0.5 > self._limits.file_seconds * meta.rate:
+    def add(self, block: Block, meta: Meta) -> None:
+        if self._meta and (self._meta.run_id != meta.run_id or block.seq[0] != self._next_seq):
             self.cut()
-        elif len(self._pending) >= segment_rows:
-            self.flush()
+        self._meta = meta
+        self._next_seq = int(block.seq[-1]) + meta.decimation
+        row_bytes = 8 * (len(SAMPLE_CHANNELS) + sum(map(len, meta.groups.values())))
+        segment_rows = min(_SEGMENT_ROWS, self._limits.file_bytes / _SEGMENT_SHARE / row_bytes)
+        file_rows = self._limits.file_seconds * meta.rate - 0.5  # rounded to the nearest row
+        while len(block):
+            room = min(segment_rows, file_rows - self._file_rows) - self._pending_rows
+            count = min(len(block), max(1, math.ceil(room)))
+            self._pending.append(rows_of(block, slice(count)))
+            self._pending_rows += count
+            block = rows_of(block, slice(count, None))
+            if self._file_rows + self._pending_rows >= file_rows:
+                self.cut()
+            elif self._pending_rows >= segment_rows:
+                self.flush()
 
     def flush(self) -> None:
         if self._pending and self._meta:
-            block, self._pending = Block.of(self._pending), []
+            block = join(self._pending)
+            self._pending.clear()
+            self._pending_rows = 0
             self._write(block, self._meta)
         if self._open and time.monotonic() - self._synced >= _SYNC_SECONDS:
             self._open[0].sync()
@@ -69,8 +86,12 @@ class Series:
             self._close()
             self._write(block, meta)
             return
-        self._make_room(file.size + len(segment))
-        file.append(segment)
+        try:
+            self._make_room(file.size + len(segment))
+            file.append(segment)
+        except (VsenseError, OSError):
+            self._close()  # later rows would not follow on from this file's
+            raise
         self._file_rows += len(block)
         self.rows += len(block)
 
@@ -88,7 +109,8 @@ class Series:
                 return file
 
     def _existing(self) -> dict[int, Path]:
-        stem, suffix = re.escape(self._path.stem), re.escape(self._path.suffix)
+        stem = re.escape(self._path.stem)
+        suffix = re.escape(self._path.suffix)
         pattern = re.compile(rf"{stem}(?:\.([0-9]{{4,}}))?{suffix}")
         matches = ((pattern.fullmatch(path.name), path) for path in self._path.parent.iterdir())
         return {int(found[1] or 1): path for found, path in matches if found}
@@ -102,7 +124,9 @@ class Series:
             self._notify(f"deleted {path} to stay within the budget")
 
     def _close(self) -> None:
-        opened, self._open, self._file_rows = self._open, None, 0
+        opened = self._open
+        self._open = None
+        self._file_rows = 0
         if opened:
             opened[0].close()
 

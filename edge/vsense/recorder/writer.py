@@ -10,7 +10,13 @@ from nptdms import ChannelObject, GroupObject, RootObject, TdmsWriter
 
 from vsense.errors import VsenseError
 from vsense.model import Channel
-from vsense.recorder import BAND_PROPERTIES, FORMAT_VERSION, SAMPLE, VERSION_PROPERTY
+from vsense.recorder import (
+    BAND_PROPERTIES,
+    FORMAT_VERSION,
+    SAMPLE,
+    SAMPLE_CHANNELS,
+    VERSION_PROPERTY,
+)
 from vsense.version import __version__
 from vsense.wire.messages import Block, Meta
 
@@ -25,10 +31,9 @@ class Encoder:
         self._started = False
 
     def segment(self, block: Block) -> bytes:
-        groups: dict[str, dict[str, Any]] = {
-            SAMPLE: {"t": block.t, "seq": block.seq, "flags": block.flags},
-            **block.groups,
-        }
+        groups = {SAMPLE: {name: getattr(block, name) for name in SAMPLE_CHANNELS}}
+        for group, names in self._meta.groups.items():  # whatever the order in the messages
+            groups[group] = {name: block.groups[group][name] for name in names}
         head = (
             [] if self._started else [RootObject(self._describe_run()), *map(GroupObject, groups)]
         )
