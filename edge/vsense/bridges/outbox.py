@@ -1,52 +1,92 @@
-"""Messages that wait on disk for a broker, within a limit."""
+"""Messages that wait for a broker, within a limit: on disk, or in memory until they can be."""
 
 import sqlite3
+from collections import OrderedDict, defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
+_TABLE = (
+    "CREATE TABLE IF NOT EXISTS outbox"
+    " (number INTEGER PRIMARY KEY, topic TEXT, payload BLOB, retain INTEGER, priority INTEGER)"
+)
 
-class Letter(NamedTuple):
-    number: int
+
+class Envelope(NamedTuple):
+    """All of a queued message but its payload, which has `size` bytes."""
+
     topic: str
-    payload: bytes
+    size: int
     retain: bool
+    priority: int
 
 
 class Outbox:
-    """A table in a database whose owner commits. When it is full, the oldest message of the
-    lowest priority goes."""
+    """Numbered messages. Above `limit` bytes, the oldest of the lowest priority is dropped.
+
+    Only `saving` writes to the database, so the queue goes on working when the disk is full.
+    """
 
     def __init__(self, database: sqlite3.Connection, limit: float) -> None:
-        self._execute, self._limit = database.execute, limit
-        self._execute(
-            "CREATE TABLE IF NOT EXISTS outbox (number INTEGER PRIMARY KEY AUTOINCREMENT,"
-            " topic TEXT, payload BLOB, retain INTEGER, priority INTEGER)"
-        )
-        self._execute("CREATE INDEX IF NOT EXISTS by_priority ON outbox (priority)")
-        self.count, self._size = self._execute(
-            "SELECT count(*), total(length(payload)) FROM outbox"
-        ).fetchone()
+        self.envelopes: dict[int, Envelope] = {}  # by number, oldest first
         self.dropped = 0
+        self._database = database
+        self._limit = limit
+        self._size = 0
+        self._last_number = 0
+        self._by_priority: defaultdict[int, OrderedDict[int, None]] = defaultdict(OrderedDict)
+        self._unsaved: dict[int, bytes] = {}
+        self._obsolete: list[int] = []  # removed, but still on disk
+        if database.execute("SELECT 1 FROM sqlite_master WHERE name = 'outbox'").fetchall():
+            query = "SELECT number, topic, length(payload), retain, priority FROM outbox ORDER BY 1"
+            for number, *envelope in database.execute(query):
+                self._list(number, Envelope(*envelope))
 
-    def put(self, topic: str, payload: bytes, retain: bool, priority: int) -> None:
-        self._execute(
-            "INSERT INTO outbox VALUES (NULL, ?, ?, ?, ?)", (topic, payload, retain, priority)
-        )
-        self.count += 1
-        self._size += len(payload)
+    def put(self, topic: str, payload: bytes, retain: bool, priority: int) -> int:
+        """Queue a message, and return its number."""
+        number = self._last_number + 1
+        self._list(number, Envelope(topic, len(payload), retain, priority))
+        self._unsaved[number] = payload
         while self._size > self._limit:
-            least = "SELECT number FROM outbox ORDER BY priority, number LIMIT 1"
-            self.remove(*self._execute(least).fetchone())
-            self.dropped += 1
+            lowest = min(priority for priority, queue in self._by_priority.items() if queue)
+            self.drop(next(iter(self._by_priority[lowest])))
+        return number
 
-    def after(self, number: int, most: int) -> list[Letter]:
-        query = (
-            "SELECT number, topic, payload, retain FROM outbox WHERE number > ? ORDER BY 1 LIMIT ?"
-        )
-        return [Letter(*row) for row in self._execute(query, (number, most))]
+    def payload(self, number: int) -> bytes:
+        if number in self._unsaved:
+            return self._unsaved[number]
+        query = "SELECT payload FROM outbox WHERE number = ?"
+        return bytes(self._database.execute(query, (number,)).fetchall()[0][0])
 
     def remove(self, number: int) -> None:
-        found = self._execute("SELECT length(payload) FROM outbox WHERE number = ?", (number,))
-        for (size,) in found.fetchall():
-            self._execute("DELETE FROM outbox WHERE number = ?", (number,))
-            self.count -= 1
-            self._size -= size
+        """Forget a message that was delivered, unless it has gone already."""
+        if envelope := self.envelopes.pop(number, None):
+            del self._by_priority[envelope.priority][number]
+            self._size -= envelope.size
+            if self._unsaved.pop(number, None) is None:
+                self._obsolete.append(number)
+
+    def drop(self, number: int) -> None:
+        """Give up a message that was not delivered."""
+        self.dropped += number in self.envelopes
+        self.remove(number)
+
+    @contextmanager
+    def saving(self) -> Iterator[None]:
+        """Write the changes in the transaction that the block commits, or keep them if it fails."""
+        with self._database as database:
+            database.execute(_TABLE)
+            database.executemany("DELETE FROM outbox WHERE number = ?", zip(self._obsolete))
+            for number, payload in self._unsaved.items():
+                topic, _, retain, priority = self.envelopes[number]
+                row = number, topic, payload, retain, priority
+                database.execute("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", row)
+            yield
+        self._unsaved.clear()
+        self._obsolete.clear()
+
+    def _list(self, number: int, envelope: Envelope) -> None:
+        self.envelopes[number] = envelope
+        self._by_priority[envelope.priority][number] = None
+        self._size += envelope.size
+        self._last_number = number

@@ -16,12 +16,15 @@ METRICS = {
     "good_ratio": "The share of the last interval's estimates that were good",
     "events_total": "Events since the monitor started",
     "alarm": "1 while the alarm is raised",
+    "alarm_judged": "1 while the alarm is being judged; at 0 its state is not known",
+    "faults": "The number of the monitor's functions that are failing",
+    "fault": "1 for each function that is failing",
     "damage": "Miner's sum",
     "stiffness": "The tracked stiffness factor",
     "silence_seconds": "Time since the last estimate",
     "mqtt_connected": "1 while the broker is connected",
     "mqtt_queued": "Messages that wait for the broker",
-    "mqtt_dropped_total": "Messages dropped from a full queue since the monitor started",
+    "mqtt_dropped_total": "Messages given up since the monitor started",
 }
 
 Sample = tuple[str, dict[str, str], Any]  # a metric, its labels and its value
@@ -32,7 +35,8 @@ def exposition(state: Mapping[str, Any], summary: Mapping[str, Any] | None) -> b
     samples = [*_of_state(state), *(_of_summary(summary) if summary else ())]
     lines = []
     for metric, meaning in METRICS.items():
-        name, kind = f"vsense_{metric}", "counter" if metric.endswith("_total") else "gauge"
+        name = f"vsense_{metric}"
+        kind = "counter" if metric.endswith("_total") else "gauge"
         lines += [f"# HELP {name} {meaning}.", f"# TYPE {name} {kind}"]
         lines += [
             f"{name}{{{_labels({'station': state['station'], **labels})}}} {float(value)!r}"
@@ -44,6 +48,9 @@ def exposition(state: Mapping[str, Any], summary: Mapping[str, Any] | None) -> b
 
 def _of_state(state: Mapping[str, Any]) -> Iterator[Sample]:
     yield from (("alarm", {"name": a["name"]}, a["active"]) for a in state["alarms"])
+    yield from (("alarm_judged", {"name": a["name"]}, a.get("judged")) for a in state["alarms"])
+    yield "faults", {}, len(state["faults"])
+    yield from (("fault", {"function": function}, 1) for function in state["faults"])
     yield from (("damage", {"name": d["name"]}, d["damage"]) for d in state["damage"])
     yield from (("events_total", {"channel": name}, n) for name, n in state["events"].items())
     yield "stiffness", {}, state["stiffness"]

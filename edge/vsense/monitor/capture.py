@@ -1,92 +1,49 @@
 """Recordings of the stream around the moments when an alarm is raised."""
 
 import logging
-from collections import deque
 from pathlib import Path
 
-from vsense.errors import VsenseError
-from vsense.flags import Flags
 from vsense.monitor.config import CaptureSettings
+from vsense.monitor.faults import Faults
 from vsense.recorder.recorder import Recorder
 from vsense.recorder.series import Limits, Series
-from vsense.wire.messages import Block, Estimate, Meta
+from vsense.recorder.trigger import Trigger
+from vsense.wire.messages import Block, Meta
 
 log = logging.getLogger("vsense")
 
 _FILES_PER_BUDGET = 10
-_ROWS_AT_A_TIME = 2000  # so that writing a long history does not hold up the monitor
+_ROWS_AT_A_TIME = 5000  # so that writing a long history does not hold up the alarms
+_FUNCTION = "recording"
 
 
 class AlarmRecorder:
-    """Holds the last `pre` seconds as arrays, and hands them to a recorder when triggered."""
+    """A recorder that alarms trigger. Its fault lasts until it next writes a row."""
 
-    def __init__(self, folder: Path, settings: CaptureSettings) -> None:
-        self._path, self._settings = folder / "alarm.tdms", settings
-        self._history: deque[tuple[Block, Meta]] = deque()
-        self._held = 0.0  # seconds in the history
-        self._queue: deque[tuple[Block, Meta] | None] = deque()  # None ends a file
-        self._remaining = 0.0  # seconds still to be recorded
-        self._recorder: Recorder | None = None
+    def __init__(self, folder: Path, settings: CaptureSettings, faults: Faults) -> None:
+        limits = Limits(settings.budget / _FILES_PER_BUDGET, total_bytes=settings.budget)
+        self._folder = folder
+        self._faults = faults
+        self._series = Series(folder / "alarm.tdms", limits, log.info)
+        self._recorder = Recorder(self._series, Trigger({}, settings.pre, settings.post))
 
     def add(self, block: Block, meta: Meta) -> None:
-        if self._remaining > 0:
-            self._queue.append((block, meta))
-            self._remaining -= len(block) / meta.rate
-            if self._remaining <= 0:
-                self._queue.append(None)
-            return
-        self._history.append((block, meta))
-        self._held += len(block) / meta.rate
-        while len(self._history) > 1 and self._held - self._oldest() >= self._settings.pre:
-            self._held -= self._oldest()
-            self._history.popleft()
+        self._recorder.add(block, meta)
 
     def trigger(self) -> None:
-        self._queue += self._history
-        self._history.clear()
-        self._held, self._remaining = 0.0, self._settings.post
-        if not self._remaining:
-            self._queue.append(None)
+        with self._faults.contain(_FUNCTION):
+            self._folder.mkdir(exist_ok=True)
+            self._recorder.fire()
 
-    def pause(self) -> None:
-        """The stream has stopped, so what is being recorded ends here."""
-        if self._remaining > 0:
-            self._remaining = 0.0
-            self._queue.append(None)
-
-    def write(self, rows: float = _ROWS_AT_A_TIME) -> None:
-        """A recording that fails is reported and dropped: the alarms matter more."""
-        try:
-            while self._queue and rows > 0:
-                if item := self._queue.popleft():
-                    self._record(*item)
-                    rows -= len(item[0])
-                elif self._recorder:
-                    recorder, self._recorder = self._recorder, None
-                    recorder.close()
-        except (VsenseError, OSError) as error:
-            log.error("the alarm's recording failed: %s", error)
-            self._queue.clear()
-            self._recorder, self._remaining = None, 0.0
+    def write(self, stream_stopped: bool) -> None:
+        with self._faults.contain(_FUNCTION):
+            if stream_stopped:
+                self._recorder.pause()
+            written = self._series.rows
+            self._recorder.write(_ROWS_AT_A_TIME)
+            if self._series.rows > written:
+                self._faults.report(_FUNCTION, "")
 
     def close(self) -> None:
-        self.pause()
-        self.write(float("inf"))
-
-    def _oldest(self) -> float:
-        block, meta = self._history[0]
-        return len(block) / meta.rate
-
-    def _record(self, block: Block, meta: Meta) -> None:
-        if not self._recorder:
-            self._path.parent.mkdir(exist_ok=True)
-            budget = self._settings.budget
-            limits = Limits(file_bytes=budget / _FILES_PER_BUDGET, total_bytes=budget)
-            self._recorder = Recorder(Series(self._path, limits, log.info))
-        self._recorder.take(meta)
-        for row, (t, seq, flags) in enumerate(zip(block.t, block.seq, block.flags, strict=True)):
-            groups = {
-                group: {name: values[row] for name, values in channels.items()}
-                for group, channels in block.groups.items()
-            }
-            self._recorder.take(Estimate(block.endpoint, t, int(seq), Flags(int(flags)), groups))
+        with self._faults.contain(_FUNCTION):
+            self._recorder.close()

@@ -3,24 +3,24 @@
 import os
 import re
 import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from vsense.bridges.broker import Broker, read_broker
 from vsense.derived.plan import MonitorPlan
 from vsense.errors import InputError
-from vsense.model import Channel, Model
+from vsense.model import Model
+from vsense.monitor.fitting import check_plan
 from vsense.monitor.rules import PLAN_KEYS, read_plan, topic_name
 from vsense.publish.publisher import PublishSettings, read_publish_settings
 from vsense.support.settings import Table, read_settings
 from vsense.wire.endpoints import connect_address, local_address
 from vsense.wire.keys import read_public_key, read_secret_key
-from vsense.wire.messages import locate
-from vsense.wire.packing import DEFAULT_ENDPOINT, SENSOR, grouped
+from vsense.wire.packing import DEFAULT_ENDPOINT, grouped
 
 MONITOR_ENDPOINT = "tcp://127.0.0.1:9874"
-METRICS_PORT = 9874
+METRICS_PORT = 9875
 LONGEST_HISTORY = 600  # seconds kept in memory for a recording
 _KEYS = ("station", "state", "source", "publish", "record", "mqtt", "prometheus", *PLAN_KEYS)
 
@@ -65,7 +65,8 @@ def read_monitor_config(path: Path) -> MonitorConfig:
 
 
 def monitor_config(top: Table) -> MonitorConfig:
-    plan, source = read_plan(top.allow(*_KEYS)), _upstream(top.table("source"))
+    plan = read_plan(top.allow(*_KEYS))
+    source = _upstream(top.table("source"))
     if "mqtt" in top and "station" not in top:
         top.fail("mqtt", 'needs a name that no other station has, as in station = "mast-3"')
     table = top.table("publish").allow("endpoint", "secret_key", "allowed_clients")
@@ -84,26 +85,13 @@ def monitor_config(top: Table) -> MonitorConfig:
         publish,
         _capture(top.table("record"), plan),
         read_broker(top.table("mqtt")) if "mqtt" in top else None,
-        _listener(top.table("prometheus")) if "prometheus" in top else None,
+        _listener(top.table("prometheus"), publish.endpoint) if "prometheus" in top else None,
     )
 
 
-def find_channels(
-    plan: MonitorPlan, groups: Mapping[str, Mapping[str, Channel]]
-) -> dict[str, tuple[str, str]]:
-    """The group and name on the wire of each channel that the plan needs."""
-    estimates = [name for group, names in groups.items() if group != SENSOR for name in names]
-    try:
-        return {name: locate(groups, name) for name in plan.names(estimates)}
-    except KeyError as error:
-        raise InputError(f"{plan.source}: {error.args[0]}") from None
-
-
 def check_model(plan: MonitorPlan, model: Model, decimation: int = 1) -> None:
-    """Refuse now what the monitor would refuse once it hears this model's stream."""
-    groups = grouped(model.estimates, model.sensors)
-    channels = {key: groups[g][name] for key, (g, name) in find_channels(plan, groups).items()}
-    plan.check(channels, model.sample_rate / decimation)
+    """Refuse now any rule that would fail once the monitor hears this model's stream."""
+    check_plan(plan, grouped(model.estimates, model.sensors), model.sample_rate / decimation)
 
 
 def _upstream(table: Table) -> Upstream:
@@ -142,9 +130,13 @@ def _capture(table: Table, plan: MonitorPlan) -> CaptureSettings | None:
     )
 
 
-def _listener(table: Table) -> tuple[str, int]:
+def _listener(table: Table, publishing: str) -> tuple[str, int]:
     text = table.allow("listen").text("listen", f"127.0.0.1:{METRICS_PORT}")
     found = re.fullmatch(r"(?:\[([\w:]+)\]|([\w-]{1,63}(?:\.[\w-]{1,63})*)):(\d{1,5})", text, re.A)
     if not found or int(found[3]) > 65535:
         table.fail("listen", f"expected ADDRESS:PORT, as in 0.0.0.0:{METRICS_PORT}; got {text!r}")
-    return found[1] or found[2], int(found[3])
+    host = found[1] or found[2]
+    port = int(found[3])
+    if port and publishing.startswith("tcp://") and publishing.endswith(f":{port}"):
+        table.fail("listen", f"port {port} is taken by [publish]; the usual one is {METRICS_PORT}")
+    return host, port

@@ -1,26 +1,35 @@
-"""What the monitor keeps across restarts and power cuts, in one SQLite file.
-
-The counts, the alarms' states and the messages that wait for a broker change in one transaction,
-and nothing is published before it is on disk. So no published figure is ever taken back.
-"""
+"""What the monitor remembers across restarts and power cuts, and its form as text."""
 
 import json
+import math
 import secrets
-import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from vsense.derived.fatigue import FatigueTotals
 from vsense.derived.plan import FatigueRule, MonitorPlan
-from vsense.errors import InputError, VsenseError
+from vsense.errors import InputError
 
-STATE_FILE = "monitor.sqlite"
-STATE_VERSION = 1
+# What every format has stored, so that a key which is missing is damage and gets no default.
+_MEMORY_KEYS = {
+    "identity": (str,),
+    "messages": (int,),
+    "run_id": (str,),
+    "seq": (int,),
+    "t": (float, int, type(None)),
+    "totals": (dict,),
+    "bases": (dict,),
+    "alarms": (dict,),
+}
+_TOTALS_KEYS = dict.fromkeys(("damage", "counted_seconds", "excluded_seconds"), (float, int))
+_ALARM_KEYS = {
+    "name": (str,),
+    "active": (bool,),
+    "on": (str,),
+    "limit": (float, int),
+}
 
 
 @dataclass
@@ -29,10 +38,11 @@ class Memory:
     messages: int = 0  # numbered so far
     run_id: str = ""  # of the last estimate that was counted
     seq: int = -1
-    t: float | None = None
+    t: float | None = None  # up to which time is accounted for; see `vsense.monitor.position`
     totals: dict[str, FatigueTotals] = field(default_factory=dict)
     bases: dict[str, Any] = field(default_factory=dict)  # what each of them was counted on
     alarms: dict[str, dict[str, Any]] = field(default_factory=dict)  # the last message of each
+    retained: list[str] = field(default_factory=list)  # the subtopics that a broker may hold
 
     def next_id(self) -> str:
         self.messages += 1
@@ -51,50 +61,56 @@ class Memory:
             self.bases[rule.name] = _basis(rule)
 
 
-@contextmanager
-def open_state(folder: Path) -> Iterator[sqlite3.Connection]:
-    """The database, for this process alone."""
-    path = folder / STATE_FILE
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        with closing(sqlite3.connect(path, timeout=0)) as database:
-            for setting in ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "synchronous = FULL"):
-                database.execute(f"PRAGMA {setting}")
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version > STATE_VERSION:
-                raise InputError(f"{path}: written by a newer vsense; upgrade this one")
-            database.execute(f"PRAGMA user_version = {STATE_VERSION}")
-            database.execute("CREATE TABLE IF NOT EXISTS memory (one INTEGER PRIMARY KEY, json)")
-            yield database
-    except sqlite3.Error as error:
-        if "locked" in str(error):
-            raise VsenseError(f"{path}: another monitor is using it") from None
-        raise VsenseError(f"{path}: cannot keep the monitor's state: {error}") from None
+def dump_memory(memory: Memory) -> str:
+    """The memory as JSON."""
+    return json.dumps(asdict(memory), default=lambda array: array.tolist(), separators=(",", ":"))
 
 
-def load_memory(database: sqlite3.Connection) -> Memory:
-    row = database.execute("SELECT json FROM memory").fetchone()
-    try:
-        memory = Memory(**json.loads(row[0])) if row else Memory()
-        saved: Any = memory.totals
-        return replace(memory, totals={name: _totals(values) for name, values in saved.items()})
-    except (ValueError, TypeError, AttributeError) as error:
-        raise sqlite3.DataError(f"the counts are damaged ({error})") from None
+def parse_memory(text: str | bytes) -> Memory:
+    """The memory in the JSON of any format. Damage raises ValueError or TypeError.
+
+    It gets a new identity. Messages may have been numbered since it was saved, as on a full disk
+    or after a backup, and a receiver would drop new ones that had the same `id`.
+    """
+    saved = _checked(json.loads(text), _MEMORY_KEYS, "the state")
+    del saved["identity"]
+    memory = Memory(**saved)
+    memory.totals = {name: _totals(name, values) for name, values in saved["totals"].items()}
+    for name in memory.totals:
+        match memory.bases.get(name):
+            case [str(), str(), list(numbers)] if all(type(x) in (int, float) for x in numbers):
+                pass
+            case _:
+                raise ValueError(f"the count {name!r} has lost its curve")
+    for name, message in memory.alarms.items():
+        if _checked(message, _ALARM_KEYS, f"the alarm {name!r}")["name"] != name:
+            raise ValueError(f"the alarm {name!r} has two names")
+    if "retained" not in saved:  # format 1
+        memory.retained = [f"alarm/{name}" for name in memory.alarms]
+        memory.retained += [f"damage/{name}" for name in memory.bases]
+    return memory
 
 
-def save_memory(database: sqlite3.Connection, memory: Memory) -> None:
-    text = json.dumps(asdict(memory), default=np.ndarray.tolist, separators=(",", ":"))
-    database.execute("REPLACE INTO memory VALUES (1, ?)", (text,))
-    database.commit()
+def _checked(saved: Any, keys: dict[str, Any], what: str) -> dict[str, Any]:
+    if not isinstance(saved, dict):
+        raise ValueError(f"{what} is not a table")
+    for key, types in keys.items():
+        if key not in saved or type(saved[key]) not in types:
+            raise ValueError(f"{what} has no valid {key!r}")
+    return saved
 
 
-def _totals(saved: dict[str, Any]) -> FatigueTotals:
-    values: dict[str, Any] = {k: np.array(v) if type(v) is list else v for k, v in saved.items()}
-    return FatigueTotals(**values)
+def _totals(name: str, saved: Any) -> FatigueTotals:
+    values = _checked(saved, _TOTALS_KEYS, f"the count {name!r}")
+    if not all(0 <= values[key] < math.inf for key in _TOTALS_KEYS):
+        raise ValueError(f"the count {name!r} is negative or not finite")
+    arrays = {key: np.array(value, float) for key, value in values.items() if type(value) is list}
+    return FatigueTotals(**values | arrays)
 
 
 def _basis(rule: FatigueRule) -> list[Any]:
-    detail, curve = rule.detail, rule.detail.curve
+    detail = rule.detail
+    curve = detail.curve
     factors = [detail.gamma_ff * detail.gamma_mf, detail.ultimate or 0, detail.static]
     return [
         rule.channel,

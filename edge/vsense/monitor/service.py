@@ -1,10 +1,15 @@
-"""The monitor as a service: read, derive, save, publish."""
+"""The monitor as a service: read, derive, save, publish.
+
+Once it runs, only the stream and its own socket are essential. The state file, the recordings,
+MQTT and Prometheus each fail alone, and are reported under `faults`.
+"""
 
 import logging
 import sqlite3
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +18,16 @@ import msgpack
 from vsense.bridges.outbox import Outbox
 from vsense.bridges.prometheus import MetricsServer, exposition
 from vsense.daemon.notify import Notifier
-from vsense.errors import MissingExtra
+from vsense.errors import MissingExtra, VsenseError
 from vsense.monitor.config import MonitorConfig
-from vsense.monitor.memory import load_memory, open_state, save_memory
+from vsense.monitor.state import (
+    STATE_FILE,
+    StateError,
+    load_memory,
+    open_state,
+    save_memory,
+    scratch_state,
+)
 from vsense.monitor.watcher import Watcher
 from vsense.publish.publisher import Publisher
 from vsense.subscribe.subscriber import Subscriber
@@ -29,7 +41,7 @@ log = logging.getLogger("vsense")
 
 SAVE_SECONDS = 20.0  # the most that a power cut takes from the counts
 _TURN_SECONDS = 0.1
-_STATE_SECONDS = 1.0
+_REPORT_SECONDS = 1.0
 _MOST_MESSAGES = 5000  # in one turn
 
 
@@ -41,49 +53,79 @@ def check_extras(config: MonitorConfig) -> None:
 
 
 @contextmanager
-def open_monitor(config: MonitorConfig) -> Iterator["MonitorService"]:
+def open_monitor(config: MonitorConfig, unattended: bool = False) -> Iterator["MonitorService"]:
+    """A monitor that is ready to `run`.
+
+    A state that cannot be used raises `StateError`. An `unattended` monitor has nobody to tell
+    that way, so it reports a fault, counts no damage, and does all else.
+    """
     check_extras(config)
     with ExitStack() as stack:
-        yield MonitorService(config, stack.enter_context(open_state(config.state)), stack)
+        unusable = ""
+        try:
+            database = stack.enter_context(open_state(config.state))
+        except StateError as error:
+            if not unattended:
+                raise
+            database = stack.enter_context(closing(scratch_state()))
+            unusable = str(error)
+        yield MonitorService(config, database, stack, unusable)
 
 
 class MonitorService:
-    """Made by `open_monitor`, whose `stack` closes what is opened here."""
+    """Made by `open_monitor`, whose `stack` closes what is opened here.
+
+    `unusable` is why the state file is not used, if `database` only stands in for it.
+    """
 
     def __init__(
-        self, config: MonitorConfig, database: sqlite3.Connection, stack: ExitStack
+        self,
+        config: MonitorConfig,
+        database: sqlite3.Connection,
+        stack: ExitStack,
+        unusable: str = "",
     ) -> None:
-        self._config, self._database = config, database
-        stack.callback(database.commit)  # of what the bridge delivers as it closes
-        memory, source = load_memory(database), config.source
-        self._capture = self._open_capture(stack)
-        on_block = self._capture.add if self._capture else lambda *_: None
-        self._watcher = Watcher(config.station, config.plan, memory, time.monotonic(), on_block)
+        self._config = config
+        self._database = database
+        self._stack = stack
+        memory = load_memory(database)
+        plan = replace(config.plan, fatigue=()) if unusable else config.plan
+        self._new_counts = [rule.name for rule in plan.fatigue if rule.name not in memory.bases]
+        self._watcher = Watcher(config.station, plan, memory, time.monotonic())
+        self._faults = self._watcher.faults
+        self._unusable = unusable
         self._publisher = stack.enter_context(Publisher(config.publish))
         self.endpoint = self._publisher.endpoint
-        self.metrics = config.prometheus and MetricsServer(*config.prometheus)
-        if self.metrics:
-            stack.callback(self.metrics.close)
-        self._bridge = self._open_bridge(stack)
-        for name in memory.alarms.keys() - {rule.name for rule in config.plan.alarms}:
+        source = config.source
+        self._subscriber = stack.enter_context(
+            Subscriber(source.endpoint, server_key=source.server_key, secret_key=source.secret_key)
+        )
+        for name in memory.alarms.keys() - {rule.name for rule in plan.alarms}:
             del memory.alarms[name]
-            if self._bridge:
-                self._bridge.withdraw("alarm", name)
-        keys: dict[str, Any] = {"server_key": source.server_key, "secret_key": source.secret_key}
-        self._subscriber = stack.enter_context(Subscriber(source.endpoint, **keys))
+        self._outbox = Outbox(database, config.mqtt.queue_bytes if config.mqtt else 0)
+        stack.callback(self._save)  # once the bridge has delivered what it can
+        self._bridge = self._open_bridge()
+        self._capture = self._open_capture()
+        self.metrics: MetricsServer | None = None
         self._notifier = Notifier()
-        self._save_due = self._state_due = self._health_due = 0.0
+        self._save_due = self._report_due = self._health_due = 0.0
+        self._reported_faults: dict[str, str] = {}
 
     def run(self, stopped: Callable[[], bool]) -> None:
+        """Work until `stopped`. If the counts cannot be saved then, that is an error."""
         log.info("monitoring %s, publishing on %s", self._config.source.endpoint, self.endpoint)
+        for name in self._new_counts:
+            log.warning("%s holds no count of %r, so a new one starts", self._config.state, name)
         self._notifier.ready()
         while not stopped():
             self.turn()
             time.sleep(_TURN_SECONDS)
         self._notifier.stopping()
         self._watcher.finish()
-        self._save_due = self._state_due = 0.0
+        self._save_due = self._report_due = 0.0
         self._save_and_publish(time.monotonic())
+        if cause := self._faults.causes.get("state"):
+            raise VsenseError(cause)
 
     def turn(self) -> None:
         """Deal with all that has arrived."""
@@ -94,28 +136,41 @@ class MonitorService:
         self._watcher.take(messages, now, time.time())
         self._save_and_publish(now)
         if self._capture:
-            if self._watcher.stopped:
-                self._capture.pause()
-            self._capture.write()
+            self._capture.write(self._watcher.stopped)
         self._notifier.alive(now)
 
     def _save_and_publish(self, now: float) -> None:
-        news, self._watcher.news = self._watcher.news, []
+        """In this order, so that no published figure is taken back while the disk works."""
+        news = self._watcher.news
+        self._watcher.news = []
         if self._bridge:
-            for topic, message in news:
-                self._bridge.send(topic, message)
-        if news or now >= self._save_due:
-            save_memory(self._database, self._watcher.remember())
+            with self._faults.contain("mqtt"):
+                for topic, message in news:
+                    self._bridge.send(topic, message)
+        if now >= self._save_due or any(topic != "summary" for topic, _ in news):
+            self._save()
             self._save_due = now + SAVE_SECONDS
         for topic, message in news:
             self._publisher.send(topic.encode(), msgpack.packb(message))
             if topic == "alarm":
                 self._sound(message)
-        if now >= self._state_due:
-            self._state_due = now + _STATE_SECONDS
+        if now >= self._report_due:
+            self._report_due = now + _REPORT_SECONDS
             self._report(now)
         if self._bridge:
-            self._bridge.pump()
+            with self._faults.contain("mqtt"):
+                self._bridge.pump()
+                self._faults.report("mqtt", self._bridge.trouble)
+
+    def _save(self) -> None:
+        with self._faults.contain("state"):
+            try:
+                with self._outbox.saving():
+                    save_memory(self._database, self._watcher.remember())
+            except sqlite3.Error as error:
+                path = self._config.state / STATE_FILE
+                raise VsenseError(f"{path}: cannot save the counts: {error}") from None
+            self._faults.report("state", self._unusable)
 
     def _sound(self, alarm: dict[str, Any]) -> None:
         if not alarm["active"]:
@@ -127,37 +182,57 @@ class MonitorService:
             self._capture.trigger()
 
     def _report(self, now: float) -> None:
-        state, bridge = self._watcher.state(now, time.time()), self._bridge
-        state["mqtt"] = bridge and bridge.figures()
+        state = self._watcher.state(now, time.time())
+        state["mqtt"] = self._bridge and self._bridge.figures()
         self._publisher.send(b"monitor", msgpack.packb(state))
-        if self.metrics:
-            self.metrics.page = exposition(state, self._watcher.summary)
-        if bridge and now >= self._health_due:
-            self._health_due = now + self._config.plan.interval
-            brief = {key: value for key, value in state.items() if key not in ("alarms", "damage")}
-            bridge.send("health", brief | {"daemon": self._watcher.health})
+        self._serve_metrics(state)
+        self._send_health(state, now)
         raised = ", ".join(alarm["name"] for alarm in state["alarms"] if alarm["active"])
         stream = "no estimates" if self._watcher.stopped else "monitoring"
-        broker = "; no broker" if bridge and not bridge.connected else ""
-        self._notifier.status(f"{stream}; alarms raised: {raised or 'none'}{broker}")
+        failed = f"; FAILED: {', '.join(state['faults'])}" if state["faults"] else ""
+        self._notifier.status(f"{stream}; alarms raised: {raised or 'none'}{failed}")
 
-    def _open_capture(self, stack: ExitStack) -> "AlarmRecorder | None":
-        if not self._config.record:
+    def _serve_metrics(self, state: dict[str, Any]) -> None:
+        if address := self._config.prometheus:
+            with self._faults.attempt("prometheus"):
+                if not self.metrics:  # a port that is taken is tried again each time
+                    self.metrics = self._stack.enter_context(closing(MetricsServer(*address)))
+                self.metrics.page = exposition(state, self._watcher.summary)
+
+    def _send_health(self, state: dict[str, Any], now: float) -> None:
+        if self._bridge and (now >= self._health_due or state["faults"] != self._reported_faults):
+            self._health_due = now + self._config.plan.interval
+            self._reported_faults = state["faults"]
+            brief = {key: value for key, value in state.items() if key not in ("alarms", "damage")}
+            with self._faults.contain("mqtt"):
+                self._bridge.send("health", brief | {"daemon": self._watcher.health})
+
+    def _open_capture(self) -> "AlarmRecorder | None":
+        if not (settings := self._config.record):
             return None
         from vsense.monitor.capture import AlarmRecorder
 
-        recorder = AlarmRecorder(self._config.state / "recordings", self._config.record)
-        return stack.enter_context(closing(recorder))
+        recorder = AlarmRecorder(self._config.state / "recordings", settings, self._faults)
+        self._watcher.followers["recording buffer"] = recorder.add
+        return self._stack.enter_context(closing(recorder))
 
-    def _open_bridge(self, stack: ExitStack) -> "MqttBridge | None":
+    def _open_bridge(self) -> "MqttBridge | None":
+        """It retains the state of each rule, and withdraws that of rules that were removed."""
         if not (broker := self._config.mqtt):
             return None
-        from vsense.bridges.mqtt import MqttBridge
+        from vsense.bridges.mqtt import MqttBridge, subtopic
 
-        outbox = Outbox(self._database, broker.queue_bytes)
-        bridge = stack.enter_context(closing(MqttBridge(broker, self._config.station, outbox)))
+        bridge = MqttBridge(broker, self._config.station, self._outbox)
+        self._stack.callback(bridge.close)
         state = self._watcher.state(time.monotonic(), time.time())
+        retained = []
         for kind, key in (("alarm", "alarms"), ("damage", "damage")):
             for message in state[key]:
                 bridge.restore(kind, {"t": state["t"], "station": state["station"]} | message)
+                retained.append(subtopic(kind, message))
+        memory = self._watcher.remember()
+        for name in memory.retained:
+            if name not in retained:
+                bridge.withdraw(name)
+        memory.retained = retained
         return bridge

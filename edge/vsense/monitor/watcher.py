@@ -4,49 +4,67 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vsense.derived.alarms import AlarmPanel, describe_alarm
 from vsense.derived.analysis import Analysis, describe_damage
-from vsense.derived.fatigue import FatigueTotals
+from vsense.derived.fatigue import FatigueCounter, FatigueTotals
 from vsense.derived.plan import MonitorPlan
-from vsense.monitor.config import find_channels
-from vsense.monitor.intake import Intake
+from vsense.monitor.faults import Faults
+from vsense.monitor.fitting import find_channels, fit_plan
 from vsense.monitor.memory import Memory
-from vsense.wire.messages import Block, Estimate, Health, Message, Meta
+from vsense.monitor.position import Position
+from vsense.subscribe.assembler import Assembler
+from vsense.wire.messages import Block, Health, Message, Meta
 
 log = logging.getLogger("vsense")
 
 _HEALTH_SECONDS = 1.0  # between the daemon's reports
 _LATE = 3.0  # seconds, or batches, after which estimates are not merely on their way
+_ANALYSIS = "analysis"
+
+Follower = Callable[[Block, Meta], object]
+
+
+@dataclass(frozen=True)
+class _Run:
+    """What is derived from one run of the daemon."""
+
+    meta: Meta
+    places: dict[str, tuple[str, str]]  # each column's group and name on the wire
+    analysis: Analysis
+    unserved: dict[str, str]  # the rules that its model cannot serve, and why
 
 
 class Watcher:
-    """`now` is any steady clock, in seconds. Results gather in `news`, as (topic, message)."""
+    """`now` is any steady clock, in seconds. Results gather in `news`, as (topic, message).
 
-    def __init__(
-        self,
-        station: str,
-        plan: MonitorPlan,
-        memory: Memory,
-        now: float,
-        on_block: Callable[[Block, Meta], None] = lambda *_: None,
-    ) -> None:
+    `followers` holds further functions by name. Each is given every block of consecutive rows
+    with its run's `meta`, may `emit` messages, and fails alone.
+    """
+
+    def __init__(self, station: str, plan: MonitorPlan, memory: Memory, now: float) -> None:
         memory.adopt(plan)
         self.news: list[tuple[str, dict[str, Any]]] = []
+        self.followers: dict[str, Follower] = {}
+        self.faults = Faults()
         self.summary: dict[str, Any] | None = None  # the last, while the stream lasts
         self.health: dict[str, Any] | None = None  # the daemon's, while it is fresh
         self.stopped = False  # whether the stream has
-        self._station, self._plan, self._memory, self._on_block = station, plan, memory, on_block
+        self._station = station
+        self._plan = plan
+        self._memory = memory
+        self._position = Position(memory)
         active = {name for name, message in memory.alarms.items() if message["active"]}
-        self._panel = AlarmPanel(plan.alarms, plan.interval, self._emit, active)
-        self._intake = Intake(self._analyse)
-        self._run: tuple[Meta, dict[str, tuple[str, str]], Analysis] | None = None
+        self._panel = AlarmPanel(plan.alarms, plan.interval, self.emit, active)
+        self._assembler = Assembler()
+        self._run: _Run | None = None
         self._events = Counter({rule.channel: 0 for rule in plan.events})
-        self._heard = self._reported = now
-        self._lacks_stiffness = False
+        self._heard = now  # the last estimate that could be placed in a run
+        self._reported = now
         self._damage = {
             rule.name: describe_damage(rule, memory.totals.get(rule.name, FatigueTotals()), False)
             for rule in plan.fatigue
@@ -55,30 +73,45 @@ class Watcher:
     def take(self, messages: list[Message], now: float, wall: float) -> None:
         """What has arrived since the last call, if anything. `wall` is the Unix time."""
         for message in messages:
-            self._intake.take(message)
-            if isinstance(message, Estimate):
-                self._heard, self.stopped = now, False
-            elif isinstance(message, Health):
-                self.health, self._reported = message.values, now
+            self._assembler.take(message)
+            if isinstance(message, Health):
+                self.health = message.values
+                self._reported = now
                 self._judge_stiffness(wall)
-        self._intake.flush()
+        self._assembler.release()  # an alarm does not wait for the next `meta`
+        for block, meta in self._assembler.blocks():
+            self._heard = now
+            self.stopped = False
+            if len(unseen := self._position.unseen(block, meta)):
+                self._follow(unseen, meta, now)
         if now - self._reported > _LATE:
             self.health = None
-        batch = self._run[0].batch / self._run[0].rate if self._run else 0.0
-        if (silence := now - self._heard) > max(1.0, _LATE * batch):
-            if not self.stopped and silence > max(_LATE, self._plan.interval):
-                self.finish()
-                self.summary, self.stopped = None, True
-            self._panel.silent(wall - silence, silence)
+        self._judge_silence(now - self._heard, wall)
+
+    def emit(self, topic: str, content: dict[str, Any]) -> None:
+        """Publish a message. Each has a `t`, and an `event` names its `channel`."""
+        message = {"id": self._memory.next_id(), "station": self._station} | content
+        self.news.append((topic, message))
+        if topic in ("alarm", "judged"):
+            self._memory.alarms[message["name"]] = message
+        elif topic == "damage":
+            self._damage[message["name"]] = message
+        elif topic == "event":
+            self._events[message["channel"]] += 1
+        elif topic == "summary":
+            self.summary = message
 
     def finish(self) -> None:
+        """Report the event and the interval that are under way."""
         if self._run:
-            self._run[2].finish()
+            with self.faults.contain(_ANALYSIS):
+                self._run.analysis.finish()
 
     def remember(self) -> Memory:
         """The memory, brought up to the last estimate."""
         if self._run:
-            self._memory.totals |= self._run[2].totals
+            with self.faults.contain(_ANALYSIS):
+                self._memory.totals |= self._run.analysis.totals
         return self._memory
 
     def state(self, now: float, wall: float) -> dict[str, Any]:
@@ -96,19 +129,8 @@ class Watcher:
             "alarms": alarms,
             "damage": list(self._damage.values()),
             "events": dict(self._events),
+            "faults": dict(self.faults.causes),
         }
-
-    def _emit(self, topic: str, content: dict[str, Any]) -> None:
-        message = {"id": self._memory.next_id(), "station": self._station} | content
-        self.news.append((topic, message))
-        if topic == "alarm":
-            self._memory.alarms[message["name"]] = message
-        elif topic == "damage":
-            self._damage[message["name"]] = message
-        elif topic == "event":
-            self._events[message["channel"]] += 1
-        elif topic == "summary":
-            self.summary = message
 
     def _stiffness(self) -> float | None:
         value: Any = (self.health or {}).get("stiffness")
@@ -116,35 +138,56 @@ class Watcher:
 
     def _judge_stiffness(self, wall: float) -> None:
         self._panel.observe("stiffness", self._stiffness(), wall, _HEALTH_SECONDS)
-        wanted = any(rule.on == "stiffness" for rule in self._plan.alarms)
-        if wanted and "stiffness" not in (self.health or {}) and not self._lacks_stiffness:
-            self._lacks_stiffness = True
-            log.warning("the model tracks no stiffness, so the alarm on it cannot be raised")
+        cause = "" if "stiffness" in (self.health or {}) else "the model tracks no stiffness"
+        for rule in self._plan.alarms:
+            if rule.on == "stiffness":
+                self.faults.report(f"alarm {rule.name}", cause)
 
-    def _analyse(self, block: Block, meta: Meta) -> None:
-        memory = self._memory
-        same_run = meta.run_id == memory.run_id
-        new = block.seq > memory.seq if same_run else np.ones(len(block), bool)
-        if not new.any():  # counted before a restart
-            return
-        self._on_block(block, meta)
-        places, analysis = self._analysis_of(meta)
-        t, seq = block.t[new], block.seq[new]
-        if not same_run:
-            analysis.gap(max(0.0, t[0] - (memory.t or t[0]) - 1 / meta.rate))
-        elif lost := int(seq[0]) - memory.seq - meta.decimation:
-            analysis.gap(max(lost, 0) / meta.sample_rate)
-        values = np.column_stack([block.groups[g][name][new] for g, name in places.values()])
-        analysis.add(t, values, block.flags[new].astype(np.int64))
-        memory.run_id, memory.seq, memory.t = meta.run_id, int(seq[-1]), float(t[-1])
+    def _judge_silence(self, silence: float, wall: float) -> None:
+        batch = self._run.meta.batch / self._run.meta.rate if self._run else 0.0
+        if silence > max(1.0, _LATE * batch):
+            if not self.stopped and silence > max(_LATE, self._plan.interval):
+                self.finish()
+                self.summary = None
+                self.stopped = True
+            self._panel.silent(wall - silence, silence)
 
-    def _analysis_of(self, meta: Meta) -> tuple[dict[str, tuple[str, str]], Analysis]:
-        if not self._run or self._run[0].run_id != meta.run_id:
-            self.finish()
-            places = find_channels(self._plan, meta.groups)
-            channels = {key: meta.groups[group][name] for key, (group, name) in places.items()}
-            analysis = Analysis(
-                self._plan, channels, meta.rate, self._panel, self.remember().totals
-            )
-            self._run = meta, places, analysis
-        return self._run[1:]
+    def _follow(self, block: Block, meta: Meta, now: float) -> None:
+        missed = self._position.advance(block, meta, now)
+        with self.faults.attempt(_ANALYSIS):
+            self._analyse(block, meta, missed)
+        for function, follower in self.followers.items():
+            with self.faults.attempt(function):
+                follower(block, meta)
+
+    def _analyse(self, block: Block, meta: Meta, missed: float | None) -> None:
+        if not self._run or self._run.meta.run_id != meta.run_id:
+            self._begin(meta)
+        assert self._run
+        analysis = self._run.analysis
+        if missed is not None:
+            analysis.gap(missed)
+        columns = [block.groups[group][name] for group, name in self._run.places.values()]
+        analysis.add(block.t, np.column_stack(columns), block.flags.astype(np.int64))
+        self._exclude((missed or 0.0) + len(block) / meta.rate, self._run)
+
+    def _begin(self, meta: Meta) -> None:
+        self.finish()
+        totals = self.remember().totals
+        plan, unserved = fit_plan(self._plan, meta.groups, meta.rate)
+        for function in [*unserved, *(self._run.unserved if self._run else ())]:
+            self.faults.report(function, unserved.get(function, ""))
+        places = find_channels(plan, meta.groups)
+        channels = {key: meta.groups[group][name] for key, (group, name) in places.items()}
+        analysis = Analysis(plan, channels, meta.rate, self._panel, totals)
+        self._run = _Run(meta, places, analysis, unserved)
+
+    def _exclude(self, seconds: float, run: _Run) -> None:
+        """Time passes for a count whose channel is missing, too."""
+        totals = self._memory.totals
+        for rule in self._plan.fatigue:
+            if f"fatigue {rule.name}" in run.unserved:
+                counter = FatigueCounter(rule.detail, run.meta.rate, earlier=totals.get(rule.name))
+                counter.gap(seconds)
+                totals[rule.name] = counter.totals
+                self._damage[rule.name] |= describe_damage(rule, totals[rule.name], False)

@@ -3,7 +3,13 @@
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from vsense.bridges.outbox import Outbox
+
+
+def topics(outbox):
+    return "".join(envelope.topic for envelope in outbox.envelopes.values())
 
 
 def test_the_oldest_of_the_lowest_priority_goes_first():
@@ -11,7 +17,22 @@ def test_the_oldest_of_the_lowest_priority_goes_first():
         outbox = Outbox(database, limit=40)
         for number, priority in enumerate([1, 0, 2, 0, 1, 0, 1, 1]):
             outbox.put(str(number), bytes(10), False, priority)
+            with outbox.saving():
+                pass
             if number == 5:
-                assert [letter.topic for letter in outbox.after(0, 9)] == ["0", "2", "4", "5"]
-        assert [letter.topic for letter in outbox.after(0, 9)] == ["2", "4", "6", "7"]
-        assert (outbox.dropped, Outbox(database, 40).count) == (4, 4)
+                assert topics(outbox) == "0245"
+        assert topics(outbox) == topics(Outbox(database, 40)) == "2467"
+        assert outbox.dropped == 4
+
+
+def test_a_message_that_could_not_be_saved_is_still_sent_and_saved_later():
+    with closing(sqlite3.connect(":memory:")) as database:
+        outbox = Outbox(database, limit=40)
+        number = outbox.put("a", b"hit", False, 1)
+        with pytest.raises(OSError, match="full"), outbox.saving():
+            raise OSError("full")
+        assert outbox.payload(number) == b"hit"
+        assert topics(Outbox(database, 40)) == ""
+        with outbox.saving():
+            pass
+        assert Outbox(database, 40).payload(number) == b"hit"

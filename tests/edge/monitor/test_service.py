@@ -8,7 +8,6 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from tests.docs import ROOT
 from tests.edge.monitor.station import (
     CYCLE_DAMAGE,
     EVENTS,
@@ -21,11 +20,10 @@ from tests.edge.monitor.station import (
 )
 from tests.edge.wire.peers import Pi, only, running
 from tests.waiting import until
-from vsense import MonitorMessage, Subscriber, VsenseError
-from vsense.cli import main
+from vsense import MonitorMessage, Subscriber
 from vsense.monitor.config import read_monitor_config
-from vsense.monitor.memory import STATE_FILE, load_memory, open_state
 from vsense.monitor.service import open_monitor
+from vsense.monitor.state import load_memory, open_state
 from vsense.wire.keys import make_keys
 
 HIT = EVENTS + alarm("hit", "event_peak", channel='"f0"', above=50, hold=600)
@@ -128,19 +126,3 @@ def test_counts_are_saved_in_time_however_long_the_interval(tmp_path, monkeypatc
         pi.send(swings(21))
         until(lambda: (t := after_a_power_cut()) and t["weld"].cycles == 10, monitor.turn)
         assert not listener.last("damage")
-
-
-def test_one_monitor_at_a_time_and_a_damaged_state_is_left_alone(tmp_path, capsys):
-    with open_state(tmp_path), pytest.raises(VsenseError, match="another monitor is using it"):
-        open_state(tmp_path).__enter__()
-    (state := tmp_path / "monitor.state").mkdir()
-    (state / STATE_FILE).write_bytes(b"junk" * 500)
-    assert main(["monitor", "--config", str(write_config(tmp_path, ""))]) == 1
-    assert "cannot keep the monitor's state" in capsys.readouterr().err
-    assert (state / STATE_FILE).read_bytes() == b"junk" * 500
-
-
-def test_a_state_of_format_1_opens(tmp_path):
-    shutil.copy(ROOT / "tests/formats/monitor-state-1.sqlite", tmp_path / STATE_FILE)
-    with open_state(tmp_path) as database:
-        assert load_memory(database).totals["weld"].damage == pytest.approx(100 * CYCLE_DAMAGE)

@@ -15,7 +15,8 @@ from tests.edge.monitor.station import (
 from tests.edge.wire.peers import EPOCH, Capture
 from vsense import Flags, VsenseError
 from vsense.monitor.config import read_monitor_plan
-from vsense.monitor.memory import Memory, load_memory, open_state, save_memory
+from vsense.monitor.memory import Memory
+from vsense.monitor.state import load_memory, open_state, save_memory
 from vsense.monitor.watcher import Watcher
 from vsense.wire.decoding import decode_message
 
