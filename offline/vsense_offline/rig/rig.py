@@ -14,6 +14,7 @@ from vsense_offline.rig.beam import Beam
 from vsense_offline.rig.channels import Ambient, Force, Load, Output, Sensor
 from vsense_offline.rig.keys import BAND, number, record, records
 from vsense_offline.rig.loads import LOADS, AppliedLoad
+from vsense_offline.rig.locate import Locate
 from vsense_offline.rig.matrices import Matrices
 from vsense_offline.rig.measured import MeasuredStructure
 from vsense_offline.rig.mesh import SolidMesh
@@ -64,6 +65,7 @@ class Rig(Record):
     adc_data_rate: Annotated[float | None, Key(_data_rate, "adc")] = None
     loads: Annotated[tuple[AppliedLoad, ...], records(*LOADS, name="load")] = ()
     ambient: Annotated[tuple[Ambient, ...], records(Ambient)] = ()
+    locate: Annotated[Locate | None, record(Locate)] = None
     warnings: tuple[str, ...] = field(default=(), compare=False)  # from reading its file
 
     @property
@@ -95,6 +97,9 @@ class Rig(Record):
                 cause = "is under four samples; raise the sample rate, or give the band wanted"
                 force.impacts.fail("width", cause)
             _check_band(force.origin, force.band, self.sample_rate)
+        if self.locate:
+            self.locate.check_for(self.structure.MEASURED)
+            _check_band(self.locate.origin, self.locate.band, self.sample_rate)
         for sensor in self.sensors:
             number(below=self.sample_rate / 2).read(sensor.origin, "ac_corner", sensor.ac_corner)
         if isinstance(smoother := self.estimator, Smoother) and smoother.delay:
@@ -133,6 +138,8 @@ class Rig(Record):
                 self.fail(kind, f"{len(items)} are more than the limit of {most}")
         if not self.sensors:
             self.fail("", "there is no [[sensor]]; a rig needs at least one")
+        if self.locate and not (self.forces or self.outputs):
+            return
         if not self.excitation:
             self.fail("", "there is no [[force]]; a rig needs one, or an [[ambient]] load")
         if not (self.forces or self.outputs):
