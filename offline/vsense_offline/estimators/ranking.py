@@ -11,6 +11,7 @@ from vsense_offline.modal.sources import linear_model
 from vsense_offline.rig.channels import Output, Sensor
 from vsense_offline.rig.methods import Smoother
 from vsense_offline.rig.rig import Rig
+from vsense_offline.structure.tilt import AsSensed
 from vsense_offline.support.progress import progress
 
 
@@ -58,15 +59,17 @@ def _candidates(rig: Rig) -> tuple[Sensor, ...]:
 
 def _with_candidates(rig: Rig, candidates: tuple[Sensor, ...]) -> Problem:
     """They are placed as outputs, of which a rig may have many more than of sensors."""
-    outputs = tuple(Output(c.name, c.quantity, c.at, origin=c.origin) for c in candidates)
+    outputs = tuple(AsSensed(c.name, c.quantity, c.at, origin=c.origin) for c in candidates)
     problem = linear_model(replace(rig, outputs=outputs, candidates=(), adc_data_rate=None)).problem
     present, added, every = problem.sensors, problem.outputs, rig.sensors + candidates
     weights = np.vstack([present.weights, added.weights])
     directs = [readout.direct for readout in (present, added) if readout.direct is not None]
     direct = np.vstack(directs) if directs else None
+    tilt = np.vstack([0 * r.weights if r.tilt is None else r.tilt for r in (present, added)])
+    derivative = np.append(present.derivative, added.derivative)
     return replace(
         problem,
-        sensors=Readout(weights, np.append(present.derivative, added.derivative), direct),
+        sensors=Readout(weights, derivative, direct).tilted(tilt),
         noise=np.array([sensor.noise for sensor in every]),
         window=SamplingWindow(0.0, np.array([sensor.latency for sensor in every])),
         conditioning=Conditioning.of(every),

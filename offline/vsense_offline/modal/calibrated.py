@@ -21,6 +21,9 @@ def with_measurements(problem: Problem, rig: Rig, plain: ModalModel, points: Arr
     gains = response_scales(rig)[:, None]
     channels, scales = gains * rows[0], load_scales(rig)
     direct = None if sensors.direct is None else gains[: len(sensors)] * sensors.direct
+    if sensors.tilt is not None:
+        tilt = corrected_rows(rig, plain, sensors.tilt, points)[0]
+        sensors = sensors.tilted(gains[: len(sensors)] * tilt)
     calibration, misfit = rig.calibration, None
     if calibration.points or any(calibration.pole_errors):
         fitted = [index for index, point in enumerate(calibration.points) if point.own]

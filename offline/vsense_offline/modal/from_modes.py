@@ -20,10 +20,11 @@ from vsense_offline.rig.methods import Reduction
 from vsense_offline.rig.modes import ModeShapes
 from vsense_offline.rig.rig import Rig
 from vsense_offline.rig.tuning import Damping
-from vsense_offline.structure.channels import Placed, place
+from vsense_offline.structure.channels import Placed, place, tilt_probes
 from vsense_offline.structure.probe import TENSOR_QUANTITIES
 from vsense_offline.structure.shapes.reader import read_shapes
 from vsense_offline.structure.shapes.structure import ModalStructure
+from vsense_offline.structure.tilt import tilt_warnings
 
 REACH = 2.0  # the modes should go this far beyond the band
 COSTLY = 0.05  # of a response
@@ -32,11 +33,15 @@ COSTLY = 0.05  # of a response
 def from_modes(rig: Rig, source: ModeShapes) -> LinearModel:
     sampling_window(rig)  # a wrong data rate is reported before the long work
     structure = read_shapes(source)
-    groups = [[place(structure, i) for i in g] for g in (rig.sensors, rig.forces, rig.outputs)]
+    groups = [
+        [place(structure, item, rig.structure.gravity) for item in group]
+        for group in (rig.sensors, rig.forces, rig.outputs)
+    ]
     points = [place(structure, point.channel) for point in rig.calibration.points]
     *rows, tested = (np.hstack(structure.rows([p.probe for p in g])) for g in (*groups, points))
     plain = _plain_modes(structure)
-    problem = with_measurements(pose(rig, plain, *rows), rig, plain, tested)
+    tilts = (np.hstack(structure.rows(tilt_probes(group))) for group in groups[::2])
+    problem = with_measurements(pose(rig, plain, *rows).tilted(*tilts), rig, plain, tested)
     sensors, forces, outputs = (tuple(placed.channel for placed in group) for group in groups)
     responses = groups[0] + groups[2]
     truncation = _truncation(structure, problem, responses, groups[1])
@@ -140,6 +145,7 @@ def _choices(rig: Rig, structure: ModalStructure) -> Iterator[str]:
 
 
 def _warnings(rig: Rig, structure: ModalStructure) -> Iterator[str]:
+    yield from tilt_warnings(rig, structure, structure.frequencies_hz)
     if rig.damping == structure.damping == Damping() and not any(rig.calibration.damping):
         yield "the structure has no damping; real ones have a `ratio` of about 0.002 to 0.02"
     top = max(force.band[1] if force.band else rig.sample_rate / 4 for force in rig.forces)

@@ -20,7 +20,8 @@ from vsense_offline.reduction import Announce, Reduced, Unreduced, reduce
 from vsense_offline.rig.rig import Rig
 from vsense_offline.rig.tuning import Calibration, Damping
 from vsense_offline.structure import Probe, Structure, read_structure
-from vsense_offline.structure.channels import Placed, place
+from vsense_offline.structure.channels import Placed, place, tilt_probes
+from vsense_offline.structure.tilt import tilt_warnings
 
 MOST_DASHPOTS = 64  # at which the unreduced model is made exact
 
@@ -39,7 +40,10 @@ Groups = Sequence[Sequence[Placed]]  # sensors, forces and outputs
 def prepare(rig: Rig, announce: Announce | None = None) -> Prepared:
     sampling_window(rig)  # a wrong data rate is reported before the long work
     structure = read_structure(rig.structure)
-    groups = [[place(structure, i) for i in g] for g in (rig.sensors, rig.forces, rig.outputs)]
+    groups = [
+        [place(structure, item, rig.structure.gravity) for item in group]
+        for group in (rig.sensors, rig.forces, rig.outputs)
+    ]
     probes = [placed.probe for group in groups for placed in group]
     probes += [structure.master(at) for at in rig.reduction.masters]
     points = [place(structure, point.channel) for point in rig.calibration.points]
@@ -49,7 +53,9 @@ def prepare(rig: Rig, announce: Announce | None = None) -> Prepared:
 
     plain, full_hz = plain_modes(reduced), np.asarray(reduced.full_frequencies_hz)
     problem = reduced_problem(rig, reduced, plain, groups, structure)
-    problem = with_measurements(problem, rig, plain, _rows(reduced, plain, points))
+    problem = with_measurements(
+        problem, rig, plain, _rows(reduced, plain, [p.probe for p in points])
+    )
     frequencies = np.array(list(zip(full_hz, plain.frequencies_hz, strict=False)))
     sensors, forces, outputs = (tuple(placed.channel for placed in group) for group in groups)
     return Prepared(
@@ -87,6 +93,7 @@ def _reduce(
 ) -> Reduced:
     asked = rig.reduction
     probes = [placed.probe for group in groups for placed in group]
+    probes += tilt_probes(groups[0])
     masters = [structure.dashpots, *(p.dofs for p in probes if not p.distributed)]
     masters += [np.array(structure.masters(at)) for at in asked.masters]
     loads = [placed.probe.vector(structure.size) for placed in groups[1]]
@@ -128,12 +135,13 @@ def reduced_problem(
     rig: Rig, reduced: Reduced | Unreduced, plain: ModalModel, groups: Groups, structure: Structure
 ) -> Problem:
     plain = with_dashpots(rig, plain, structure, reduced.basis)
-    problem = pose(rig, plain, *(_rows(reduced, plain, group) for group in groups))
+    problem = pose(rig, plain, *(_rows(reduced, plain, [p.probe for p in g]) for g in groups))
+    problem = problem.tilted(*(_rows(reduced, plain, tilt_probes(g)) for g in groups[::2]))
     return on_moving_base(rig, problem, structure)
 
 
-def _rows(reduced: Reduced | Unreduced, plain: ModalModel, group: Sequence[Placed]) -> Array:
-    rows = [reduced.row(placed.probe) for placed in group]
+def _rows(reduced: Reduced | Unreduced, plain: ModalModel, probes: Sequence[Probe]) -> Array:
+    rows = [reduced.row(probe) for probe in probes]
     return np.asarray(np.reshape(rows, (-1, len(plain.mass))) @ plain.shapes)
 
 
@@ -167,6 +175,7 @@ def _notes(problem: Problem, probes: Sequence[Probe]) -> Iterator[str]:
 
 def _warnings(rig: Rig, structure: Structure, reduced: Reduced, problem: Problem) -> Iterator[str]:
     yield from unit_warnings(rig, structure, reduced.full_frequencies_hz)
+    yield from tilt_warnings(rig, structure, reduced.full_frequencies_hz)
     yield from frequency_warnings(reduced, rig.reduction, _reach(rig))
     measured = any(rig.calibration.damping)
     if rig.damping == Damping() and problem.modes.coupling is None and not measured:

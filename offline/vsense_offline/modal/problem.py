@@ -94,22 +94,32 @@ def uncouple(mass: Array, stiffness: Array, rigid: int, shift: float) -> ModalMo
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """Channel i reads weights[i] @ q, differentiated derivative[i] times, plus direct[i] @ f."""
+    """Channel i reads weights[i] @ q, differentiated derivative[i] times, plus direct[i] @ f.
+
+    An accelerometer also reads tilt[i] @ q, which is gravity times its rotation.
+    """
 
     weights: Array
     derivative: NDArray[np.int_]
     direct: Array | None = None  # only where a force is the acceleration of the base
+    tilt: Array | None = None
 
     def __len__(self) -> int:
         return len(self.derivative)
 
     def __getitem__(self, chosen: list[int]) -> "Readout":
         direct = None if self.direct is None else self.direct[chosen]
-        return Readout(self.weights[chosen], self.derivative[chosen], direct)
+        tilt = None if self.tilt is None else self.tilt[chosen]
+        return Readout(self.weights[chosen], self.derivative[chosen], direct, tilt)
+
+    def tilted(self, tilt: Array) -> "Readout":
+        return replace(self, tilt=tilt if tilt.any() else None)
 
     def of(self, motion: Array, forces: Array | None = None) -> Array:
         """The channels' rows, given motion[d] = the rows of q's d-th derivative, and f's."""
         rows = (self.weights @ motion)[self.derivative, np.arange(len(self))]
+        if self.tilt is not None:
+            rows = rows + self.tilt @ motion[0]
         return rows if self.direct is None or forces is None else rows + self.direct @ forces
 
     def sees(self, rigid: int) -> NDArray[np.bool_]:
@@ -191,6 +201,11 @@ class Problem:
     def tuned(self, damping: Damping, calibration: Calibration) -> "Problem":
         return replace(self, modes=self.modes.tuned(damping, calibration))
 
+    def tilted(self, sensors: Array, outputs: Array) -> "Problem":
+        return replace(
+            self, sensors=self.sensors.tilted(sensors), outputs=self.outputs.tilted(outputs)
+        )
+
     def with_sensors(self, chosen: list[int]) -> "Problem":
         window = SamplingWindow(self.window.aperture, self.window.skews[chosen])
         chain, noise = self.conditioning and self.conditioning[chosen], self.noise[chosen]
@@ -207,7 +222,10 @@ class Problem:
     def response(self, readout: Readout, hz: Array) -> NDArray[np.complex128]:
         """Transfer functions from the forces, of shape (frequencies, channels, forces)."""
         rates = (2j * np.pi * hz[:, None]) ** readout.derivative
-        moved = rates[:, :, None] * (readout.weights @ self.modes.motion(hz, self.loads))
+        motion = self.modes.motion(hz, self.loads)
+        moved = rates[:, :, None] * (readout.weights @ motion)
+        if readout.tilt is not None:
+            moved += readout.tilt @ motion
         return moved if readout.direct is None else moved + readout.direct
 
     def sensed(self, hz: Array) -> NDArray[np.complex128]:
