@@ -20,14 +20,15 @@ MAY_IMPORT = {
 ORDER = {
     "edge/vsense": """
         aliases version errors flags support model estimation adc daq wire publish daemon
-        subscribe recorder derived locating bridges monitor doctor commands cli""",
+        subscribe derived recorder locating bridges monitor doctor commands cli""",
     "offline/vsense_offline": """
         aliases support numerics rig fe_files signals structure reduction modal experiments
-        updating learning estimators locating build replay assessment view commands""",
+        updating learning estimators locating build replay assessment maps view commands""",
     "hw_sim/vsense_sim": "aliases ads1256 pi structure hookup collect commands",
 }
 TESTS = {"edge/vsense": "edge", "offline/vsense_offline": "offline", "hw_sim/vsense_sim": "sim"}
-ON_THE_PI = {"numpy", "zmq", "msgpack", "spidev", "RPi", "gpiod", "systemd", "nptdms", "paho"}
+ON_THE_PI = {"numpy", "zmq", "msgpack", "spidev", "RPi", "gpiod", "systemd"}
+ON_THE_PI |= {"nptdms", "paho", "sounddevice", "daqhats"}  # extras
 
 
 def nodes(folder):

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from vsense_offline.replay.arrays import Replayed, replay_arrays
     from vsense_offline.replay.verdict import Verdict
     from vsense_offline.rig.beam import Beam
-    from vsense_offline.rig.channels import Force, Output, Sensor
+    from vsense_offline.rig.channels import Ambient, Force, Output, Sensor
+    from vsense_offline.rig.loads import AmbientLoad, AxleLoad
+    from vsense_offline.rig.locate import Locate
     from vsense_offline.rig.material import Material
     from vsense_offline.rig.matrices import Matrices
     from vsense_offline.rig.measured import MeasuredStructure, MeasuredTest
@@ -54,7 +56,9 @@ _PUBLIC = {
     "replay.arrays": "Replayed replay_arrays",
     "replay.verdict": "Verdict",
     "rig.beam": "Beam",
-    "rig.channels": "Force Output Sensor",
+    "rig.channels": "Ambient Force Output Sensor",
+    "rig.loads": "AmbientLoad AxleLoad",
+    "rig.locate": "Locate",
     "rig.material": "Material",
     "rig.matrices": "Matrices",
     "rig.measured": "MeasuredStructure MeasuredTest",
