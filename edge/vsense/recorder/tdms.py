@@ -15,10 +15,14 @@ from vsense.recorder.segments import FileStart, find_intact
 
 
 class TdmsChannels:
-    """`channels` are npTDMS's, for their names and properties. `damage` says what was lost."""
+    """`channels` are npTDMS's, for their names and properties. `damage` says what was lost.
+
+    `warnings` gathers what npTDMS logs about the data.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.warnings: list[str] = []
         with ExitStack() as stack, self.parsing():
             # Given a path, npTDMS would trust an index file beside it, which may be out of date.
             file = stack.enter_context(path.open("rb"))
@@ -54,8 +58,12 @@ class TdmsChannels:
     @contextmanager
     def parsing(self) -> Iterator[None]:
         """Whatever goes wrong inside is laid to the file."""
-        level = log_manager.log_level
-        log_manager.set_level(logging.ERROR)  # it warns of a cut segment, which we allow for
+
+        def keep(record: logging.LogRecord) -> bool:
+            self.warnings.append(record.getMessage())
+            return False
+
+        log_manager.console_handler.addFilter(keep)
         try:
             yield
         except (InputError, OSError):
@@ -64,4 +72,4 @@ class TdmsChannels:
             cause = " ".join(str(error).split())[:100]
             raise InputError(f"{self.path}: damaged, or not a TDMS recording: {cause}") from None
         finally:
-            log_manager.set_level(level)
+            log_manager.console_handler.removeFilter(keep)
