@@ -19,8 +19,9 @@ log = logging.getLogger("vsense")
 # answered one that was sent this many seconds later, and is sent again if the connection breaks
 # first. The mere passing of that time proves nothing: the broker may be frozen.
 KEPT_AFTER_ACK = 10.0
-RETRY_SECONDS = 10.0  # between tries of a refused topic, and at most between tries to connect
-_FIRST_RETRY = 1.0  # seconds
+# The first and the longest wait, in seconds. Each failure doubles it.
+RECONNECT_WAITS = (1.0, 10.0)
+REFUSAL_WAITS = (10.0, 60.0)  # longer, since Mosquitto 2.0.11 hangs up after each refusal
 _MOST_HANG_UPS = 3  # on one message, before it is taken for their cause
 _DISTRUST_SECONDS = 600.0  # for which a message as large is then dropped untried
 _SIZE_SPREAD = 0.8  # messages of one topic differ in size by their digits
@@ -33,6 +34,26 @@ class _Sent(NamedTuple):
     number: int | None  # in the outbox; None for a retained state
     topic: str
     at: float
+
+
+class _BackOff:
+    """When the next try is due."""
+
+    def __init__(self, waits: tuple[float, float]) -> None:
+        self._first, self._longest = waits
+        self.reset()
+
+    @property
+    def due(self) -> bool:
+        return time.monotonic() >= self._next_try
+
+    def postpone(self) -> None:
+        self._next_try = time.monotonic() + self._wait
+        self._wait = min(2 * self._wait, self._longest)
+
+    def reset(self) -> None:
+        self._next_try = -math.inf
+        self._wait = self._first
 
 
 class MqttBridge:
@@ -55,8 +76,9 @@ class MqttBridge:
         self._problems: dict[str, str] = {}  # by topic, until the broker takes a message of it
         self._outage = ""  # its cause
         self._version_3 = False
-        self._back_off = _FIRST_RETRY
-        self._connect_due = self._retry_due = 0.0
+        self._just_refused = False  # whether the broker's last answer was a refusal
+        self._reconnect = _BackOff(RECONNECT_WAITS)
+        self._retry = _BackOff(REFUSAL_WAITS)
         self._connection: Connection | None = self._connect()
 
     def send(self, kind: str, message: Mapping[str, Any]) -> None:
@@ -110,10 +132,10 @@ class MqttBridge:
                     self._on_answer(message_id, refusal)
                 case Ended() as ending:
                     self._on_end(ending)
-        now = time.monotonic()
-        if not self._connection and now >= self._connect_due:
+        if not self._connection and self._reconnect.due:
             self._connection = self._connect()
-        if self._refused and now >= self._retry_due and not self._in_flight:
+        if self._refused and self._retry.due and not self._in_flight:
+            self._refused.clear()
             self._start_again()
         # After a hang-up messages go one at a time, so that the next one shows its cause.
         window = 1 if self._suspects else self._limits.window
@@ -154,7 +176,6 @@ class MqttBridge:
         """Make all due that the broker has not acknowledged on this connection."""
         self._unsent = deque(n for n in self._outbox.envelopes if n not in self._acknowledged)
         self._stale = dict.fromkeys(self._state)
-        self._refused.clear()
 
     def _send_next(self) -> bool:
         """Whether anything was due. States go after the queue, which holds older ones."""
@@ -200,7 +221,7 @@ class MqttBridge:
         self.connected = True
         self._limits = limits
         self._outage = ""
-        self._back_off = _FIRST_RETRY
+        self._reconnect.reset()
         self.restore("status", _status(True, "connected"))
         self._start_again()
 
@@ -208,29 +229,38 @@ class MqttBridge:
         number, topic, sent = self._in_flight.pop(message_id)
         self._suspects.pop((number, topic), None)
         self._forget(sent - KEPT_AFTER_ACK)
+        self._just_refused = bool(refusal)
         if refusal:
-            self._problems[topic] = f"the broker refuses messages, which wait: {refusal}"
+            self._problems[topic] = f"the broker refuses {topic}, so its messages wait: {refusal}"
+            if not self._refused:
+                self._retry.postpone()
             self._refused.add(topic)
-            self._retry_due = time.monotonic() + RETRY_SECONDS
             return
-        self._problems.pop(topic, None)
+        if self._problems.pop(topic, None) and not self._problems:
+            self._retry.reset()
         if number is not None:
             self._acknowledged[number] = time.monotonic()
 
     def _on_end(self, ending: Ended) -> None:
-        likely = "the connection broke" if self.connected else "it hung up; check tls"
-        address = f"{self._broker.host}:{self._broker.port}"
-        self._outage = f"no broker at {address}: {ending.cause or likely}; messages wait"
-        alone = len(self._in_flight) == 1
-        for number, topic, _ in self._in_flight.values():
-            self._suspects[number, topic] = self._suspects.get((number, topic), 0) + alone
+        if not self._just_refused:  # which would be the cause, and is reported already
+            self._note_outage(ending)
+        self._just_refused = False
         self._in_flight.clear()
         self._acknowledged.clear()
         self.connected = False
         self._connection = None
         self._version_3 = ending.needs_version_3
-        self._connect_due = time.monotonic() + self._back_off
-        self._back_off = min(2 * self._back_off, RETRY_SECONDS)
+
+    def _note_outage(self, ending: Ended) -> None:
+        likely = "the connection broke" if self.connected else "it hung up; check tls"
+        address = f"{self._broker.host}:{self._broker.port}"
+        self._outage = f"no broker at {address}: {ending.cause or likely}; messages wait"
+        self._reconnect.postpone()
+        alone = len(self._in_flight) == 1
+        for number, topic, _ in self._in_flight.values():
+            self._suspects[number, topic] = self._suspects.get((number, topic), 0) + alone
+        if not self.connected:  # it was down, and may come back with other rights
+            self._refused.clear()
 
     def _forget(self, before: float) -> None:
         for number in list(takewhile(lambda n: self._acknowledged[n] < before, self._acknowledged)):

@@ -3,6 +3,7 @@
 import getpass
 import json
 import shutil
+import signal
 import socket
 import subprocess
 import threading
@@ -37,6 +38,13 @@ class Mosquitto:
         self.process.kill() if kill else self.process.terminate()
         self.process.wait()
 
+    def freeze(self):
+        """It keeps its connections open, and answers nothing."""
+        self.process.send_signal(signal.SIGSTOP)
+
+    def reload(self):
+        self.process.send_signal(signal.SIGHUP)
+
     def __enter__(self):
         return self
 
@@ -53,16 +61,22 @@ class Office:
     """A subscriber whose session outlasts its connection."""
 
     def __init__(self, port, name="office", prepare=lambda client: None):
-        self.received, subscribed = [], threading.Event()
+        self.received = []
+        self.qos = {}  # of each topic's last message
+        subscribed = threading.Event()
         self._client = client = Client(CallbackAPIVersion.VERSION2, name, clean_session=False)
         prepare(client)
         client.reconnect_delay_set(1, 1)
         client.on_connect = lambda *_: client.subscribe("vsense/#", 1)
         client.on_subscribe = lambda *_: subscribed.set()
-        client.on_message = lambda _, __, m: self.received.append((m.topic, m.payload, time.time()))
+        client.on_message = self._take
         client.connect("127.0.0.1", port)
         client.loop_start()
         assert subscribed.wait(PATIENCE)
+
+    def _take(self, client, userdata, message):
+        self.qos[message.topic] = message.qos
+        self.received.append((message.topic, message.payload, time.time()))
 
     def messages(self, topic):
         return [json.loads(p or "null") for name, p, _ in list(self.received) if name == topic]

@@ -10,6 +10,7 @@ nptdms = pytest.importorskip("nptdms")
 
 from tests.edge.models import echo, tone  # noqa: E402
 from tests.edge.recorder.taping import Tape  # noqa: E402
+from tests.edge.subscribe.third_party import reverse_keys  # noqa: E402
 from tests.edge.wire.peers import EPOCH  # noqa: E402
 from vsense import Channel, Estimator, Flags, VsenseError  # noqa: E402
 from vsense.recorder.reader import RecordedStream  # noqa: E402
@@ -82,6 +83,24 @@ def test_each_run_gets_its_own_file(path, announced, seq, model):
     paths = tape.record(path)
     assert spans(paths) == [(0, 4), (seq, seq + 9)]
     assert runs(paths) == [first, tape.stream.run_id]
+
+
+def test_the_order_of_keys_means_nothing(path):
+    tape = Tape(echo(sensors=2))
+    tape.send([[1.0, 2.0]] * 4)
+    reverse_keys(tape.frames)
+    tape.record(path)
+    with RecordedStream(path) as recording:
+        assert recording.read("sensor", "s1").tolist() == [2] * 4
+        assert recording.read("force", "f0").tolist() == [1] * 4
+
+
+def test_each_row_keeps_its_error_scale(path):
+    tape = Tape(echo())
+    for seq, scale in [(0, 1.0), (1, 25.0), (3, 4.0)]:
+        tape.stream.publish(EPOCH + seq / 1000, seq, 0, np.zeros(2), [0.0], error_scale=scale)
+    tape.record(path)
+    assert read(path, name="error_scale").tolist() == [1, 25, 1, 4]
 
 
 def test_a_decimated_stream_keeps_its_own_rate(path):
@@ -179,3 +198,4 @@ def test_a_file_of_version_1_opens_whole():
         assert recording.read("sample", "t") - EPOCH == pytest.approx(np.arange(5) / 1000, abs=1e-6)
         assert recording.read("sample", "seq").tolist() == [0, 1, 2, 3, 4]
         assert recording.read("sample", "flags").tolist() == [4, 1, 64, 0, 0]
+        assert recording.read("sample", "error_scale", 1).tolist() == [1] * 4
