@@ -38,7 +38,7 @@ class Unreduced:
 
     def row(self, probe: Probe) -> Array:
         """The probe's value per unit of each coordinate."""
-        return probe.weights @ self.basis[probe.dofs]
+        return probe.read(self.basis)
 
     @property
     def rigid(self) -> int:

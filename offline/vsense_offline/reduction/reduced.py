@@ -51,7 +51,7 @@ class Reduced:
 
     def row(self, probe: Probe) -> Array:
         """The probe's value per unit of each reduced coordinate."""
-        return probe.weights @ self.basis[probe.dofs]
+        return probe.read(self.basis)
 
     def frequency_errors(self, up_to_hz: float) -> Array:
         """Relative, for each mode of the full model below `up_to_hz`; infinite if it is missing."""

@@ -1,6 +1,6 @@
 """What the built-in structures share: node spacing, row numbering and sparse assembly."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -13,6 +13,7 @@ from vsense_offline.rig.source import Attachment
 from vsense_offline.structure.dofs import DofMap
 
 SAME_STATION = 1e-6  # of the length
+CHUNK_ENTRIES = 6_000_000  # of element matrices held at once
 
 
 def stations(start: float, end: float, divisions: int, required: Iterable[float]) -> Array:
@@ -59,3 +60,30 @@ def gram(operator: Array, weights: Array) -> Array:
     """Σ w BᵀB over the quadrature points and components of B (cells, points, components, k)."""
     flat = (len(operator), -1, operator.shape[-1])
     return (operator * weights[..., None]).reshape(flat).transpose(0, 2, 1) @ operator.reshape(flat)
+
+
+def nodal_sums(
+    cells: Indices, nodes: Indices, at_corners: Callable[[Indices], Array], columns: int
+) -> tuple[Array, Array]:
+    """For each of `nodes`, the sum of a stress (6, columns) over its cells, and their number.
+
+    `at_corners` takes the indices of some cells, and gives (cells, corners, 6, columns).
+    """
+    slots = np.full(max(cells.max(), nodes.max()) + 1, -1)
+    slots[nodes] = np.arange(len(nodes))
+    touching = np.flatnonzero((slots[cells] >= 0).any(axis=1))
+    sums = np.zeros((len(nodes), 6, columns), np.float32)
+    per_cell = cells.shape[1] * 9 * (columns + 3 * cells.shape[1])
+    for part in np.array_split(touching, 1 + len(touching) * per_cell // CHUNK_ENTRIES):
+        if not len(part):
+            continue
+        owners = slots[cells[part]].ravel()
+        wanted = np.flatnonzero(owners >= 0)
+        distinct, rows = np.unique(owners[wanted], return_inverse=True)
+        adding = sparse.csr_array(
+            (np.ones(len(rows)), (rows, wanted)), (len(distinct), len(owners))
+        )
+        sums[distinct] += (adding @ at_corners(part).reshape(len(owners), -1)).reshape(
+            -1, 6, columns
+        )
+    return sums, np.bincount(cells.ravel(), minlength=len(slots))[nodes, None, None].astype("f4")

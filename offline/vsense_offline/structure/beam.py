@@ -106,6 +106,12 @@ class BeamElements:
         rows = nodal_rows(self.cells[touching], 2).ravel()
         return Stencil(rows, point, motion, gauge, strain, stress)
 
+    def stresses(self, nodes: Indices, motion: Array) -> tuple[Array, Array]:
+        stencils = [self.at(np.array([x, 0, 0])) for x in self.x[nodes]]
+        stress = np.zeros((len(nodes), 6, motion.shape[1]))
+        stress[:, 0] = [stencil.stress[0, 0] @ motion[stencil.rows] for stencil in stencils]
+        return np.array([stencil.gauge for stencil in stencils]), stress
+
 
 def read_beam(source: spec.Beam | Table) -> Structure:
     source = spec.Beam.of(source)

@@ -7,6 +7,7 @@ import numpy as np
 
 from vsense.model import Array, Channel
 from vsense_offline.rig.channels import DERIVATIVE, Force, Output, Sensor
+from vsense_offline.rig.places import Place
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure import Probe, Structure, distributed
 from vsense_offline.structure.shapes.structure import ModalStructure
@@ -34,6 +35,17 @@ class Placed:
         return DERIVATIVE[self.channel.quantity]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Weighted(Place):
+    """A place that only the build makes: any weighted sum of the free DOFs."""
+
+    probe: Probe
+
+    @property
+    def form(self) -> str:
+        return "weighted"
+
+
 def place(
     structure: Structure | ModalStructure,
     item: Sensor | Force | Output,
@@ -41,7 +53,8 @@ def place(
 ) -> Placed:
     """A channel on the structure. Given `gravity`, in m/s², an accelerometer also has a tilt."""
     assert item.at
-    probe = structure.probe(item.at, quantity_of(item))
+    given = item.at.probe if isinstance(item.at, Weighted) else None
+    probe = given or structure.probe(item.at, quantity_of(item))
     channel = channel_of(item, probe.rotation)
     channel = replace(channel, point=probe.point, direction=probe.direction)
     return Placed(channel, probe, tilt_of(structure, item, gravity))

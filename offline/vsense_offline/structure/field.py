@@ -10,6 +10,8 @@ from vsense_offline.fe_files.geometry import format_point
 from vsense_offline.numerics.arrays import Indices
 
 NEAR_MISS = 0.005  # of the structure's size
+COMPONENTS = ("x", "y", "z", "xy", "yz", "zx")  # of a symmetric tensor
+ROW_OF, COLUMN_OF = [0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]
 
 
 class OffStructure(Exception):
@@ -40,6 +42,13 @@ class Stencil:
 class Field(Protocol):
     def at(self, point: Array) -> Stencil:
         """The state at a point, or at the nearest one if it just misses; else OffStructure."""
+
+    def stresses(self, nodes: Indices, motion: Array) -> tuple[Array, Array]:
+        """Where `at` takes the stress of each node (n, 3), and that stress (n, 6, k).
+
+        `nodes` index the geometry's points, and `motion` has k displacements of every row. The
+        components are in the order of COMPONENTS, and 0 where the theory has none.
+        """
 
 
 def clip_to_box(point: Array, low: Array, high: Array) -> Array:

@@ -17,9 +17,10 @@ from vsense_offline.structure.assembly import (
     assemble,
     nodal_map,
     nodal_rows,
+    nodal_sums,
     stations,
 )
-from vsense_offline.structure.field import Stencil, clip_to_box, gauge_point
+from vsense_offline.structure.field import COLUMN_OF, ROW_OF, Stencil, clip_to_box, gauge_point
 from vsense_offline.structure.plate_element import barycentric_map, element_matrices, operators
 from vsense_offline.structure.structure import Structure
 
@@ -54,14 +55,39 @@ class PlateElements:
         )
         motion = np.full((6, len(w)), np.nan)
         motion[2:5] = w, -tilt[1], tilt[0]
-        gauge, strain = gauge_point(point, self.thickness), np.zeros((3, 3, len(w)))
-        strain[:2, :2] = gauge[2] * curvature
-        strain[2, 2] = -nu / (1 - nu) * np.trace(strain)
+        gauge = gauge_point(point, self.thickness)
+        strain = self._strain(curvature, gauge[2])
         stress = self.material.stress(strain)
         for tensor in (strain, stress):
             tensor[2] = tensor[:, 2] = np.nan
         rows = nodal_rows(self.cells[touching], 3).ravel()
         return Stencil(rows, point, motion, gauge, strain, stress)
+
+    def stresses(self, nodes: Indices, motion: Array) -> tuple[Array, Array]:
+        def at_corners(chosen: Indices) -> Array:
+            cells = self.cells[chosen]
+            places = np.broadcast_to(np.eye(3), (len(cells), 3, 3))
+            at = operators(self.points[cells], places, self.thickness, self.material.poisson)
+            curvature = at.curvature.reshape(len(cells), 12, 9) @ motion[nodal_rows(cells, 3)]
+            curvature = curvature.reshape(len(cells), 3, 4, -1).transpose(2, 0, 1, 3)
+            strain = self._strain(curvature.reshape(2, 2, -1), self.thickness / 2)
+            stress = self.material.stress(strain)[ROW_OF, COLUMN_OF]
+            stress[2] = 0  # but for rounding, it is already
+            return stress.reshape(6, len(cells), 3, -1).transpose(1, 2, 0, 3)
+
+        sums, counts = nodal_sums(self.cells, nodes, at_corners, motion.shape[1])
+        sums /= counts
+        return np.pad(
+            self.points[nodes], ((0, 0), (0, 1)), constant_values=self.thickness / 2
+        ), sums
+
+    def _strain(self, curvature: Array, z: float) -> Array:
+        """In plane stress at the height z: (3, 3, n), from curvatures (2, 2, n)."""
+        nu = self.material.poisson
+        strain = np.zeros((3, 3, curvature.shape[2]))
+        strain[:2, :2] = z * curvature
+        strain[2, 2] = -nu / (1 - nu) * np.trace(strain)
+        return strain
 
 
 def read_plate(source: spec.Plate | Table) -> Structure:

@@ -36,6 +36,12 @@ class Probe:
         """The weights over all DOFs."""
         return np.bincount(self.dofs, self.weights, size).astype(float)
 
+    def read(self, shapes: Array) -> Array:
+        """Its value for each column of `shapes`, which has a row for each DOF."""
+        if self.distributed:  # picking out nearly every row would copy them all
+            return self.vector(len(shapes)) @ shapes
+        return self.weights @ shapes[self.dofs]
+
 
 @dataclass(frozen=True, eq=False)
 class Locator:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,12 +11,11 @@ from vsense.model import Array
 from vsense_offline.fe_files.geometry import format_point
 from vsense_offline.numerics.arrays import Indices
 from vsense_offline.rig.material import Material
-from vsense_offline.structure.assembly import assemble, nodal_rows
-from vsense_offline.structure.field import NEAR_MISS, OffStructure, Stencil
+from vsense_offline.structure.assembly import CHUNK_ENTRIES, assemble, nodal_rows, nodal_sums
+from vsense_offline.structure.field import COLUMN_OF, NEAR_MISS, ROW_OF, OffStructure, Stencil
 from vsense_offline.structure.mesh.element import Element
 from vsense_offline.support.progress import progress
 
-CHUNK_ENTRIES = 6_000_000  # of element matrices held at once
 TOUCHING = 1e-7  # of the size: cells this much farther than the nearest share the point
 
 
@@ -33,14 +33,33 @@ class CellGroup:
         """Displacement, strain, stress and rotation at a reference place of one cell."""
         corners = points[cell][None]
         motion = np.kron(self.element.functions(xi[None])[0], np.eye(3))
-        # Just inside the cell, since a collapsed corner has no Jacobian.
-        inside = xi + 1e-9 * (self.element.places.mean(axis=0) - xi)
-        gradients = self.element.gradients(corners, inside[None])[0][0, 0]
+        gradients = self._gradients(corners, xi[None])[0, 0]
         amplitudes = self.element.stiffness(corners, self.material)[1][0]
         slope = np.einsum("aj,aik->ijk", gradients, amplitudes.reshape(len(gradients), 3, -1))
         strain = (slope + slope.swapaxes(0, 1)) / 2
         spin = (slope - slope.swapaxes(0, 1))[[2, 0, 1], [1, 2, 0]] / 2  # half the curl
         return motion, strain, self.material.stress(strain), spin
+
+    def corner_stresses(self, points: Array, motion: Array, chosen: Indices) -> Array:
+        """At the nodes of the chosen cells, for each column of `motion`: (cells, nodes, 6, k)."""
+        cells = self.cells[chosen]
+        corners = points[cells]
+        amplitudes = motion[nodal_rows(cells, 3)]
+        if self.element.incompatible:
+            amplitudes = self.element.stiffness(corners, self.material)[1] @ amplitudes
+        gradients = self._gradients(corners, self.element.places)
+        amplitudes = amplitudes.reshape(len(cells), 1, gradients.shape[2], -1)
+        slope = (gradients.swapaxes(2, 3) @ amplitudes).reshape(*cells.shape, 3, 3, -1)
+        stress = (
+            self.material.shear_modulus * (slope + slope.swapaxes(2, 3))[:, :, ROW_OF, COLUMN_OF]
+        )
+        stress[:, :, :3] += self.material.lame * np.trace(slope, axis1=2, axis2=3)[:, :, None]
+        return stress
+
+    def _gradients(self, corners: Array, xi: Array) -> Array:
+        """Just inside the cell, since a collapsed corner has no Jacobian."""
+        inside = xi + 1e-9 * (self.element.places.mean(axis=0) - xi)
+        return self.element.gradients(corners, inside)[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +101,17 @@ class Solid:
         rows = np.concatenate([nodal_rows(cell, 3) for _, cell, _ in touching])
         motion = np.pad(motion, ((0, 3), (0, 0)), constant_values=np.nan)
         return Stencil(rows, place, motion, place, strain, stress, spin)
+
+    def stresses(self, nodes: Indices, motion: Array) -> tuple[Array, Array]:
+        total = np.zeros((len(nodes), 6, motion.shape[1]), np.float32)
+        touching = np.zeros((len(nodes), 1, 1), np.float32)
+        for block in self.blocks:
+            at_corners = partial(block.corner_stresses, self.points, motion)
+            sums, counts = nodal_sums(block.cells, nodes, at_corners, motion.shape[1])
+            total += sums
+            touching += counts
+        total /= touching
+        return self.points[nodes], total
 
     def _near(
         self, point: Array, reach: float
