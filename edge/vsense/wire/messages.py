@@ -210,5 +210,5 @@ class MonitorMessage:
     values: dict[str, Any]
 
 
-MONITOR_TOPICS = ("summary", "event", "alarm", "damage", "monitor")
+MONITOR_TOPICS = ("summary", "event", "alarm", "damage", "monitor", "judged", "equivalent")
 Message = Estimate | Meta | Health | Shape | Event | MonitorMessage
