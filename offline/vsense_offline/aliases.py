@@ -7,7 +7,7 @@ MOVED = {
     "vsense_offline.csv_writer": "vsense_offline.signals.csv_writer",
     "vsense_offline.design": "vsense_offline.build.design",
     "vsense_offline.drawing": "vsense_offline.build.drawing",
-    "vsense_offline.estimators.kalman": "vsense_offline.numerics.kalman",
+    "vsense_offline.estimators.kalman": "vsense_offline.estimators.kalman.smoother",
     "vsense_offline.importers": "vsense_offline.fe_files",
     "vsense_offline.importers.catalog": "vsense_offline.fe_files.catalog",
     "vsense_offline.importers.checks": "vsense_offline.structure.imported.checks",
