@@ -1,5 +1,6 @@
 // The structure in three dimensions, on a canvas, since Bokeh draws only in two.
 // An orthographic view, painted from back to front, coloured by displacement. Drag to turn it.
+// Given `levels`, one from 0 to 1 for each point, it is coloured by those, and `legend` names their ends.
 
 const SWING = {slender: 0.11, stocky: 0.05};  // the largest displacement drawn, over the structure's size
 const STEEPEST = 1.0;  // displacement per length of an edge
@@ -41,7 +42,7 @@ function shade(level, light) {
 
 class StructureView {
   constructor(canvas, scene) {
-    Object.assign(this, {canvas, scene, pen: canvas.getContext("2d"), motion: null, peak: 0});
+    Object.assign(this, {canvas, scene, pen: canvas.getContext("2d"), motion: null, peak: 0, levels: scene.levels, legend: scene.legend});
     const sides = [0, 1, 2].map((i) => span(scene.points.map((point) => point[i]))).map(([low, high]) => high - low);
     this.size = Math.hypot(...sides) || 1;
     this.swing = this.room = this.size * (Math.min(...sides) > this.size / 5 ? SWING.stocky : SWING.slender);
@@ -96,12 +97,13 @@ class StructureView {
     const shifts = this.rest.map((_, i) => gain ? this.rotate(this.motion.subarray(3 * i, 3 * i + 3)) : [0, 0, 0]);
     const moved = this.rest.map((point, i) => toScreen(point.map((value, k) => value + gain * shifts[i][k])));
     if (gain) this.paintRest(this.rest.map(toScreen));
-    this.paintCells(moved, shifts.map((shift) => Math.hypot(...shift) / this.peak));
+    this.paintCells(moved, this.levels ?? shifts.map((shift) => Math.hypot(...shift) / this.peak));
     this.paintMarkers((marker) => {
       const shift = shifts[marker.nearest];
       return toScreen(this.rotate(marker.point).map((value, k) => value + gain * shift[k]));
     }, width);
     this.paintAxes([28, height - 24]);
+    if (this.legend) this.paintLegend([width - 12, height - 12]);
   }
 
   /** The map to pixels that leaves room for the full swing. */
@@ -197,6 +199,20 @@ class StructureView {
     Object.assign(pen, {strokeStyle: "#ffffffd0", lineWidth: 3, fillStyle: colour});
     pen.strokeText(text, x, y);
     pen.fillText(text, x, y);
+  }
+
+  /** The colours from the lowest level to the highest, ending at the point. */
+  paintLegend([right, y]) {
+    const {pen} = this, [low, high] = this.legend, width = 2;
+    pen.font = "12px system-ui, sans-serif";
+    const start = right - pen.measureText(high).width - 6 - width * STEPS;
+    for (let step = 0; step < STEPS; step++) {
+      pen.fillStyle = shade(step / (STEPS - 1), 1);
+      pen.fillRect(start + width * step, y - 10, width + 0.5, 11);
+    }
+    pen.fillStyle = "#1b2733";
+    pen.fillText(low, start - pen.measureText(low).width - 6, y);
+    pen.fillText(high, start + width * STEPS + 6, y);
   }
 
   paintAxes([x, y]) {
