@@ -1,15 +1,22 @@
-"""Alarms: a limit on one figure, with hysteresis and a hold time."""
+"""Alarms: a limit on one figure, with hysteresis and a hold time.
 
-from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass
+An alarm is raised, clear, or not judged. Any figure can raise it, but only one that is judged can
+clear it or restart the hold time that leads to raising it.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Container, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from vsense.derived.levels import LEVELS
 
 ON_EVENTS = ("event_peak", "event_duration", "event_impulse")
 ON_A_CHANNEL = (*LEVELS, "band", *ON_EVENTS, "damage")
-ON_THE_STATION = ("stiffness", "good", "silence")
+ON_THE_STATION = ("stiffness", "good", "silence", "flag")
 Emit = Callable[[str, dict[str, Any]], object]  # told a topic and its message
+NO_ESTIMATES = "no estimates"
+_ON_SILENCE = ("silence", "good")  # the figures that a silence has too
 _ROUNDING = 1e-9  # ten intervals of 0.1 s make a second
 
 
@@ -27,99 +34,218 @@ class AlarmRule:
     channel: str | None = None  # for damage, the name of the count
     band: tuple[float, float] | None = None
     record: bool = False
+    flags: int = 0  # those that an alarm on `flag` watches
+
+    def worse(self, value: float, other: float) -> bool:
+        return value > other if self.above else value < other
+
+
+@dataclass(frozen=True)
+class Figure:
+    """What an alarm is shown of one interval or event."""
+
+    value: float | None
+    doubt: str | None = None  # why the truth may be worse, so that it is not judged
+    flags: int = 0  # of the rows behind it
+    value_t: float | None = None  # when it had this value
+    cause_t: float | None = None  # when it passed the limit, if it did
 
 
 class Alarm:
-    """Time is counted in the seconds that each value covers, so a clock may jump."""
+    """Time is counted in the seconds that each figure covers, so a clock may jump."""
 
     def __init__(self, rule: AlarmRule, active: bool = False) -> None:
-        self.rule, self.active = rule, active
-        self._held = 0.0
+        self.rule = rule
+        self.active = active
+        self.doubt: str | None = NO_ESTIMATES  # why it is not being judged
+        self.held = 0.0
+        self.value: float | None = None  # the latest
+        self.t: float | None = None  # of the latest change
+        self.worst: Figure | None = None  # since its cause, with the flags of all that time
         self._struck = False  # by an event, since time last passed
 
-    def update(self, value: float | None, seconds: float) -> bool:
-        """Whether the state changed. An unknown value changes nothing, and restarts the hold."""
-        if value is None or not self._calls_for_change(value):
-            self._held = 0.0
+    def restore(self, message: Mapping[str, Any]) -> None:
+        """Carry on from a description, unless that was of another figure."""
+        self.active = bool(message["active"])
+        self.t = message.get("t")
+        self.value = message.get("value")
+        if (message.get("on"), message.get("channel")) != (self.rule.on, self.rule.channel):
+            return
+        self.held = message.get("held", 0.0)
+        if (worst := message.get("worst")) is not None:
+            self.worst = Figure(
+                worst, None, message["flags"], message["worst_t"], message["cause_t"]
+            )
+
+    def update(self, figure: Figure, seconds: float) -> bool:
+        """Take the figure for the last `seconds`. Returns whether that raised or cleared it."""
+        rule = self.rule
+        self.value = value = figure.value
+        self.doubt = figure.doubt or (NO_ESTIMATES if value is None else None)
+        if value is None:
             return False
-        self._held += seconds
-        if not self.active and self.rule.on == "silence":  # the value is itself a time
-            self._held = value - self.rule.limit
-        if self._held + _ROUNDING < self.rule.hold:
+        bad = self._is_bad(value)
+        if bad:
+            self._remember(figure)
+        elif self.doubt:
             return False
-        self.active, self._held = not self.active, 0.0
+        if bad == self.active:
+            self.held = 0.0
+            return False
+        # A silence is itself a time.
+        self.held = value - rule.limit if bad and rule.on == "silence" else self.held + seconds
+        if self.held + _ROUNDING < rule.hold:
+            return False
+        self.active = bad
+        self.held = 0.0
         return True
 
-    def strike(self, value: float) -> bool:
+    def strike(self, event: Figure) -> bool:
         """Whether an event raised it. One that is merely beyond `clear` keeps it raised."""
-        raised = not self.active and self._calls_for_change(value)
-        if raised or (self.active and not self._calls_for_change(value)):
-            self.active = self._struck = True
+        if event.value is None or not self._is_bad(event.value):
+            return False
+        self._remember(event)
+        raised = not self.active
+        self.active = self._struck = True
+        self.value = event.value
+        self.held = 0.0
         return raised
 
-    def expire(self, seconds: float) -> bool:
+    def expire(self, seconds: float, doubt: str | None = None) -> bool:
         """Whether it cleared, for want of such events."""
-        struck, self._struck = self._struck, False
-        return self.update(None if struck else 0.0, seconds)
+        if self._struck:
+            self._struck = False
+            self.doubt = doubt
+            return False
+        cleared = self.update(Figure(0.0, doubt), seconds)
+        self.value = None
+        return cleared
 
-    def _calls_for_change(self, value: float) -> bool:
-        sign = 1 if self.rule.above else -1
-        if self.active:
-            return sign * value <= sign * self.rule.clear
-        return sign * value > sign * self.rule.limit
+    def _is_bad(self, value: float) -> bool:
+        return self.rule.worse(value, self.rule.clear if self.active else self.rule.limit)
+
+    def _remember(self, figure: Figure) -> None:
+        if not (self.worst and (self.active or self.held)):  # a new cause
+            self.worst = figure
+            return
+        before = self.worst
+        assert figure.value is not None and before.value is not None
+        worst = figure if self.rule.worse(figure.value, before.value) else before
+        self.worst = replace(worst, flags=before.flags | figure.flags, cause_t=before.cause_t)
 
 
 class AlarmPanel:
-    """A plan's alarms. They outlive each run of the daemon, and watch for the lack of one."""
+    """A plan's alarms. They outlive each run of the daemon, and watch for the lack of one.
+
+    `emit` gets an "alarm" when one is raised or cleared, and a "judged" when one only starts or
+    stops being judged. `earlier` holds, by name, what `describe` gave before a restart.
+    """
 
     def __init__(
-        self, rules: Iterable[AlarmRule], interval: float, emit: Emit, active: Container[str] = ()
+        self,
+        rules: Iterable[AlarmRule],
+        interval: float,
+        emit: Emit,
+        active: Container[str] = (),
+        earlier: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         self.alarms = [Alarm(rule, rule.name in active) for rule in rules]
-        self.emit, self._interval = emit, interval
+        self.emit = emit
+        self._interval = interval
         self._silent = 0.0  # seconds of this silence already judged
-
-    def observe(
-        self, on: str, value: float | None, t: float, seconds: float, *subject: Any
-    ) -> None:
-        """A figure for the `seconds` up to `t`. The subject is its channel and band, if any."""
+        self._by_figure: dict[str, list[Alarm]] = defaultdict(list)
+        self._by_channel: dict[tuple[str, str | None], list[Alarm]] = defaultdict(list)
         for alarm in self.alarms:
-            rule = alarm.rule
-            watches = rule.on == on and (rule.channel, rule.band)[: len(subject)] == subject
-            if watches and alarm.update(value, seconds):
-                self.emit("alarm", describe_alarm(alarm, t, value))
+            self._by_figure[alarm.rule.on].append(alarm)
+            self._by_channel[alarm.rule.on, alarm.rule.channel].append(alarm)
+            if earlier and alarm.rule.name in earlier:
+                alarm.restore(earlier[alarm.rule.name])
 
-    def strike(self, on: str, value: float, t: float, channel: str) -> None:
+    def describe(self) -> list[dict[str, Any]]:
+        """The present state of each alarm."""
+        return [describe_alarm(alarm, alarm.t, alarm.value) for alarm in self.alarms]
+
+    def judge(self, alarm: Alarm, figure: Figure, t: float, seconds: float) -> None:
+        """Show an alarm its figure for the `seconds` up to `t`."""
+        start = t - seconds
+        if figure.value_t is None:
+            figure = replace(figure, value_t=start, cause_t=start)
+        doubt = alarm.doubt
+        self._tell(alarm, alarm.update(figure, seconds), doubt, t)
+
+    def observe(self, on: str, value: float | None, t: float, seconds: float) -> None:
+        """A figure of the whole station, for the `seconds` up to `t`."""
+        for alarm in self._by_figure[on]:
+            self.judge(alarm, Figure(value), t, seconds)
+
+    def strike(self, on: str, event: Figure, t: float, channel: str) -> None:
         """The figure of an event that ended at `t`."""
-        for alarm in self.alarms:
-            if (alarm.rule.on, alarm.rule.channel) == (on, channel) and alarm.strike(value):
-                self.emit("alarm", describe_alarm(alarm, t, value))
+        for alarm in self._by_channel[on, channel]:
+            self._tell(alarm, alarm.strike(event), alarm.doubt, t)
 
-    def pass_time(self, t: float, seconds: float) -> None:
-        """Let the alarms on events clear."""
+    def expire(self, alarm: Alarm, doubt: str | None, t: float, seconds: float) -> None:
+        """Let an alarm on events clear, if the `seconds` up to `t` were judged and had none."""
+        before = alarm.doubt
+        self._tell(alarm, alarm.expire(seconds, doubt), before, t)
+
+    def suspend(
+        self, t: float, names: Container[str] | None = None, reason: str = NO_ESTIMATES
+    ) -> None:
+        """The alarms of these names, or all, are not judged until they are next shown a figure."""
         for alarm in self.alarms:
-            if alarm.rule.on in ON_EVENTS and alarm.expire(seconds):
-                self.emit("alarm", describe_alarm(alarm, t, None))
+            if names is None or alarm.rule.name in names:
+                self.judge(alarm, Figure(None, reason), t, 0.0)
 
     def silent(self, since: float, seconds: float) -> None:
         """No estimate has come in the `seconds` after the time `since`."""
-        due = {a.rule.limit + a.rule.hold + 1e-6 for a in self.alarms if a.rule.on == "silence"}
+        on_silence = self._by_figure["silence"]
+        due = {alarm.rule.limit + alarm.rule.hold + 1e-6 for alarm in on_silence}
         for moment in sorted(due | {seconds}):
-            if self._silent < moment <= seconds:
-                step, self._silent = moment - self._silent, moment
-                self.observe("silence", moment, since + moment, step)
-                if moment >= self._interval:  # a shorter gap shows in its interval's share
-                    self.observe("good", 0.0, since + moment, step)
-                    self.pass_time(since + moment, step)
+            if not self._silent < moment <= seconds:
+                continue
+            step = moment - self._silent
+            was_short = self._silent < self._interval
+            self._silent = moment
+            now = since + moment
+            for alarm in on_silence:
+                self.judge(alarm, Figure(moment, value_t=now, cause_t=since), now, step)
+            if moment >= self._interval:  # a shorter gap shows in its interval's share
+                self.observe("good", 0.0, now, step)
+                if was_short:
+                    names = {a.rule.name for a in self.alarms if a.rule.on not in _ON_SILENCE}
+                    self.suspend(now, names)
 
     def heard(self, t: float, seconds: float) -> None:
         self._silent = 0.0
         self.observe("silence", 0.0, t, seconds)
+
+    def _tell(self, alarm: Alarm, changed: bool, earlier_doubt: str | None, t: float) -> None:
+        if changed:
+            alarm.t = t
+            self.emit("alarm", describe_alarm(alarm, t, alarm.value))
+        elif alarm.doubt != earlier_doubt:
+            self.emit("judged", describe_alarm(alarm, t, alarm.value))
 
 
 def describe_alarm(
     alarm: Alarm, t: float | None = None, value: float | None = None
 ) -> dict[str, Any]:
     rule = alarm.rule
-    state = {"t": t, "name": rule.name, "active": alarm.active, "value": value}
-    return state | {"on": rule.on, "channel": rule.channel, "limit": rule.limit}
+    worst = alarm.worst or Figure(None)
+    return {
+        "t": t,
+        "name": rule.name,
+        "active": alarm.active,
+        "value": value,
+        "on": rule.on,
+        "channel": rule.channel,
+        "limit": rule.limit,
+        "state": "raised" if alarm.active else "not judged" if alarm.doubt else "clear",
+        "judged": not alarm.doubt,
+        "reason": alarm.doubt,
+        "flags": worst.flags,
+        "worst": worst.value,
+        "worst_t": worst.value_t,
+        "cause_t": worst.cause_t,
+        "held": alarm.held,
+    }

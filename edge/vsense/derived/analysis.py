@@ -1,27 +1,31 @@
 """A plan at work on one stream. The live monitor and `vsense events` both run this."""
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
-from itertools import pairwise
+from collections.abc import Container, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from vsense.derived.alarms import ON_EVENTS, AlarmPanel
+from vsense.derived.alarms import ON_EVENTS, Alarm, AlarmPanel, Figure
+from vsense.derived.doubt import as_measured, usable_values, why_not_judged
+from vsense.derived.equivalent import EquivalentLoads
 from vsense.derived.events import EventFinder, Transient
-from vsense.derived.fatigue import FatigueCounter, FatigueTotals
-from vsense.derived.levels import LEVELS, band_levels, levels
-from vsense.derived.plan import FatigueRule, MonitorPlan
+from vsense.derived.fatigue import MODEL_ERROR, FatigueCounter, FatigueTotals
+from vsense.derived.figures import ChannelRows, flag_figure, level_figure
+from vsense.derived.intervals import by_interval
+from vsense.derived.levels import band_levels, levels
+from vsense.derived.plan import FatigueRule, MonitorPlan, decimation_warning
 from vsense.flags import Flags
 from vsense.model import Array, Channel
 
-_JITTER = 0.01  # of a period: a sample this close before a boundary is at it
-
 
 def describe_damage(rule: FatigueRule, totals: FatigueTotals, stated: bool) -> dict[str, Any]:
-    figures: dict[str, Any] = totals.figures()
-    for key in ("damage", "damage_low", "damage_high"):
-        figures[key] = figures[key] + rule.initial if stated or key == "damage" else None
+    """The message on a count. Without a `stated` error it has no bounds."""
+    figures = totals.figures()
+    figures["damage"] += rule.initial
+    for key in ("damage_low", "damage_high"):
+        known = stated and figures[key] is not None
+        figures[key] = figures[key] + rule.initial if known else None
     left = totals.life and totals.life * max(0.0, 1 - figures["damage"])
     return {"name": rule.name, "channel": rule.channel, **figures, "remaining_life": left}
 
@@ -29,16 +33,21 @@ def describe_damage(rule: FatigueRule, totals: FatigueTotals, stated: bool) -> d
 @dataclass
 class _Interval:
     number: float
-    start: float
-    rows: list[Array] = field(default_factory=list)
-    good: int = 0
-    flags: int = 0
+    parts: list[tuple[Array, Array, Any]] = field(default_factory=list)  # t, values and flags
 
 
 class Analysis:
     """Takes evenly spaced rows, with a column for each of `channels`.
 
-    Intervals start at whole multiples of their length, so that stations agree on them.
+    Args:
+        plan: what to derive.
+        channels: by the plan's names for them.
+        rate: of the rows, in Hz.
+        panel: the alarms. Its `emit` gets every message.
+        earlier: the fatigue counts to carry on, by name.
+        measured: the names of those channels that are sensors' readings, not estimates.
+        decimation: the estimator's rate over `rate`.
+        band: of the loads, in Hz, if it is known.
     """
 
     def __init__(
@@ -48,19 +57,30 @@ class Analysis:
         rate: float,
         panel: AlarmPanel,
         earlier: Mapping[str, FatigueTotals] | None = None,
+        *,
+        measured: Container[str] = (),
+        decimation: float = 1,
+        band: tuple[float, float] | None = None,
     ) -> None:
         plan.check(channels, rate)
-        self._plan, self._channels, self._rate = plan, channels, rate
-        self._panel, self._emit = panel, panel.emit
+        self.warnings = plan.warnings(decimation, rate, band)
+        self._plan = plan
+        self._channels = channels
+        self._rate = rate
+        self._panel = panel
+        self._emit = panel.emit
+        self._measured = measured
+        self._decimated = bool(decimation_warning(decimation, rate, band))
         self._column = {name: index for index, name in enumerate(channels)}
         self._finders = {rule.channel: EventFinder(rule, rate) for rule in plan.events}
-        self._stds = {rule.name: rule.std or channels[rule.channel].std for rule in plan.fatigue}
         self._counters = {
-            rule.name: FatigueCounter(
-                rule.detail, rate, self._stds[rule.name] or 0.0, (earlier or {}).get(rule.name)
-            )
-            for rule in plan.fatigue
+            rule.name: self._counter(rule, (earlier or {}).get(rule.name)) for rule in plan.fatigue
         }
+        self._loads = [
+            EquivalentLoads(rule, rate, channels[rule.channel].unit) for rule in plan.equivalent
+        ]
+        names = {rule.name for rule in plan.alarms}  # the panel may hold others, which cannot run
+        self._alarms = [alarm for alarm in panel.alarms if alarm.rule.name in names]
         self._open: _Interval | None = None
         self._end: float | None = None  # of the last sample period
 
@@ -68,12 +88,21 @@ class Analysis:
     def totals(self) -> dict[str, FatigueTotals]:
         return {name: counter.totals for name, counter in self._counters.items()}
 
-    def add(self, t: Array, values: Array, flags: Any, stiffness: Array | None = None) -> None:
+    def add(
+        self,
+        t: Array,
+        values: Array,
+        flags: Any,
+        stiffness: Array | None = None,
+        error_scale: Array | None = None,
+    ) -> None:
         """Rows that follow straight on from the last, or from a `gap`."""
-        for rows in self._by_interval(t):
-            end, seconds = float(t[rows][-1]) + 1 / self._rate, len(t[rows]) / self._rate
+        for number, rows in by_interval(t, self._rate, self._plan.interval):
+            end = float(t[rows][-1]) + 1 / self._rate
+            seconds = len(t[rows]) / self._rate
             self._panel.heard(end, seconds)
-            self._take(t[rows], values[rows], flags[rows])
+            scale = 1.0 if error_scale is None else error_scale[rows]
+            self._take(number, t[rows], values[rows], flags[rows], scale)
             if stiffness is not None:
                 self._panel.observe("stiffness", levels(stiffness[rows])["mean"], end, seconds)
 
@@ -83,79 +112,133 @@ class Analysis:
         if start is not None and self._open and 0 < seconds < self._plan.interval:
             t = start + np.arange(max(1, round(seconds * self._rate))) / self._rate
             blank = np.full((len(t), len(self._column)), np.nan)
-            for rows in self._by_interval(t):
-                self._take(t[rows], blank[rows], np.full(len(t[rows]), int(Flags.LOST)))
+            lost = np.full(len(t), int(Flags.LOST))
+            for number, rows in by_interval(t, self._rate, self._plan.interval):
+                self._take(number, t[rows], blank[rows], lost[rows], 1.0)
         else:
-            self.finish()
+            self.pause()
             for counter in self._counters.values():
                 counter.gap(seconds)
         if start is not None:
             self._panel.silent(start, seconds)
 
-    def finish(self) -> None:
-        """Report the event and the interval that are under way."""
+    def pause(self) -> None:
+        """The rows have stopped for now. Report the event and the summary that are under way."""
         for name, finder in self._finders.items():
             self._report_events(name, finder.finish())
         self._close()
 
-    def _number(self, t: Any) -> Any:
-        return np.floor((t + _JITTER / self._rate) / self._plan.interval)
+    def finish(self) -> None:
+        """The rows have stopped for good. Report the equivalent loads that are under way too."""
+        self.pause()
+        for loads in self._loads:
+            for message in loads.finish():
+                self._emit("equivalent", message)
 
-    def _by_interval(self, t: Array) -> list[slice]:
-        cuts = [0, *np.flatnonzero(np.diff(self._number(t))) + 1, len(t)]
-        return [slice(start, stop) for start, stop in pairwise(cuts) if stop > start]
+    def _stated_error(self, rule: FatigueRule) -> float:
+        return rule.std or (self._channels[rule.channel].std or 0.0) * (rule.modulus or 1.0)
 
-    def _take(self, t: Array, values: Array, flags: Any) -> None:
-        if self._open and self._open.number != self._number(t[0]):
+    def _counter(self, rule: FatigueRule, earlier: FatigueTotals | None) -> FatigueCounter:
+        modelled = not (rule.std or rule.channel in self._measured)
+        std = self._stated_error(rule)
+        counter = FatigueCounter(rule.detail, self._rate, std, earlier, MODEL_ERROR * modelled)
+        if self._decimated:
+            counter.mark_decimated()
+        return counter
+
+    def _channel(self, name: str, values: Array, flags: Any) -> tuple[Array, Any]:
+        """One channel's values and flags."""
+        if name in self._measured:
+            flags = as_measured(flags)
+        return values[:, self._column[name]], flags
+
+    def _take(self, number: float, t: Array, values: Array, flags: Any, scale: Any) -> None:
+        if self._open and self._open.number != number:
             self._close()
-        interval = self._open = self._open or _Interval(self._number(t[0]), float(t[0]))
-        usable = np.where(flags[:, None] == 0, values, np.nan)
-        interval.rows.append(usable)
-        interval.good += int(np.isfinite(usable).all(axis=1).sum())
-        interval.flags |= int(np.bitwise_or.reduce(flags))
+        self._open = self._open or _Interval(number)
+        self._open.parts.append((t.copy(), values.copy(), flags.copy()))
         self._end = float(t[-1]) + 1 / self._rate
         for name, finder in self._finders.items():
-            self._report_events(name, finder.add(t, values[:, self._column[name]], flags))
+            self._report_events(name, finder.add(t, *self._channel(name, values, flags)))
         for rule in self._plan.fatigue:
-            self._counters[rule.name].add(usable[:, self._column[rule.channel]])
+            stress, bits = self._channel(rule.channel, values, flags)
+            factor = 1.0 if rule.channel in self._measured else scale
+            self._counters[rule.name].add(stress * (rule.modulus or 1.0), bits, factor)
+        for loads in self._loads:
+            for message in loads.add(t, *self._channel(loads.rule.channel, values, flags)):
+                self._emit("equivalent", message)
 
     def _report_events(self, name: str, events: list[Transient]) -> None:
         for event in events:
-            self._emit(
-                "event", {"channel": name, "unit": self._channels[name].unit} | asdict(event)
-            )
-            end = event.t + event.duration
+            unit = self._channels[name].unit
+            self._emit("event", {"channel": name, "unit": unit} | asdict(event))
             for on in ON_EVENTS:
-                self._panel.strike(on, abs(getattr(event, on.removeprefix("event_"))), end, name)
+                size = abs(getattr(event, on.removeprefix("event_")))
+                figure = Figure(size, None, event.flags, event.peak_t, event.t)
+                self._panel.strike(on, figure, event.t + event.duration, name)
 
     def _close(self) -> None:
         interval, self._open = self._open, None
         if not interval or self._end is None:
             return
-        rows, end, observe = np.concatenate(interval.rows), self._end, self._panel.observe
-        seconds, good = len(rows) / self._rate, interval.good / len(rows)
-        channels = {name: self._summarise(name, rows[:, i]) for name, i in self._column.items()}
-        head = {"t": interval.start, "duration": seconds, "good": good, "flags": interval.flags}
-        self._emit("summary", head | {"channels": channels})
-        observe("good", good, end, seconds)
-        for name, figures in channels.items():
-            for level in LEVELS:
-                observe(level, figures[level], end, seconds, name)
-            for band in self._plan.bands:
-                observe("band", figures["bands"][band_name(band)], end, seconds, name, band)
-        for rule in self._plan.fatigue:
-            totals = self._counters[rule.name].totals
-            damage = describe_damage(rule, totals, stated=bool(self._stds[rule.name]))
-            self._emit("damage", {"t": end} | damage)
-            observe("damage", damage["damage"], end, seconds, rule.name)
-        self._panel.pass_time(end, seconds)
+        t, values, flags = map(np.concatenate, zip(*interval.parts, strict=True))
+        values = np.asfortranarray(values)  # each channel is read on its own from here on
+        end = self._end
+        seconds = len(t) / self._rate
+        good = float(((flags == 0) & np.isfinite(values).all(axis=1)).mean())
+        rows = {name: self._rows(name, t, values, flags) for name in self._column}
+        summary = {
+            "t": float(t[0]),
+            "duration": seconds,
+            "good": good,
+            "flags": int(np.bitwise_or.reduce(flags)),
+            "channels": {name: self._summarise(name, rows[name]) for name in rows},
+        }
+        self._emit("summary", summary)
+        damage = {rule.name: self._report_damage(rule, end) for rule in self._plan.fatigue}
+        self._panel.observe("good", good, end, seconds)
+        for alarm in self._alarms:
+            rule = alarm.rule
+            if rule.on == "flag":
+                self._panel.judge(alarm, flag_figure(rule, t, flags), end, seconds)
+            elif rule.on == "damage":
+                if rule.channel in damage:
+                    self._panel.judge(alarm, damage[rule.channel], end, seconds)
+            elif rule.channel:
+                self._judge_channel(alarm, rows[rule.channel], end, seconds)
 
-    def _summarise(self, name: str, values: Array) -> dict[str, Any]:
+    def _rows(self, name: str, t: Array, values: Array, flags: Any) -> ChannelRows:
+        column, flags = self._channel(name, values, flags)
+        column = usable_values(column, flags)
+        return ChannelRows(t, column, flags, self._rate, why_not_judged(column, flags))
+
+    def _judge_channel(self, alarm: Alarm, rows: ChannelRows, end: float, seconds: float) -> None:
+        # Decimation keeps the mean and the bands that the plan may ask for, but no fast peak.
+        if self._decimated and alarm.rule.on not in ("mean", "band"):
+            rows = replace(rows, doubt="the stream is decimated below the band of the load")
+        if alarm.rule.on in ON_EVENTS:
+            self._panel.expire(alarm, rows.doubt, end, seconds)
+        else:
+            self._panel.judge(alarm, level_figure(alarm.rule, rows), end, seconds)
+
+    def _report_damage(self, rule: FatigueRule, end: float) -> Figure:
+        totals = self._counters[rule.name].totals
+        message = describe_damage(rule, totals, stated=bool(self._stated_error(rule)))
+        self._emit("damage", {"t": end} | message)
+        causes = ", ".join(totals.unbounded)
+        doubt = f"the damage has no upper bound: {causes}" if causes else None
+        return Figure(message["damage"], doubt, totals.flags)
+
+    def _summarise(self, name: str, rows: ChannelRows) -> dict[str, Any]:
+        trusted = rows.trusted
         bands = self._plan.bands
-        by_band = dict(
-            zip(map(band_name, bands), band_levels(values, self._rate, bands), strict=True)
-        )
-        return {"unit": self._channels[name].unit, **levels(values), "bands": by_band}
+        in_bands = band_levels(trusted, self._rate, bands)
+        return {
+            "unit": self._channels[name].unit,
+            **levels(trusted),
+            "peak_with_flagged": levels(rows.values)["peak"],
+            "bands": dict(zip(map(band_name, bands), in_bands, strict=True)),
+        }
 
 
 def band_name(band: tuple[float, float]) -> str:

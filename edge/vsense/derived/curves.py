@@ -10,6 +10,7 @@ from vsense.errors import InputError
 from vsense.model import Array
 
 SMALLEST_RANGE = 1e4  # Pa; a number below it was surely meant in MPa
+EUROCODE = "Eurocode 3 detail"  # how the name of each of its curves begins
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,8 @@ def eurocode_curve(detail: float, shear: bool = False) -> SNCurve:
     """
     if not 1 <= detail <= 1000:
         raise InputError(f"a detail category is in MPa, such as 71; got {detail:g}")
-    strength, name = detail * 1e6, f"Eurocode 3 detail {detail:g}"
+    strength = detail * 1e6
+    name = f"{EUROCODE} {detail:g}"
     if shear:
         cutoff = strength * (2 / 100) ** (1 / 5)
         return SNCurve((strength, cutoff), (2e6, 1e8), cutoff, f"{name}, shear")

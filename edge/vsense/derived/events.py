@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from vsense.derived.doubt import usable
 from vsense.flags import Flags
 from vsense.model import Array
 
@@ -33,7 +34,8 @@ class Transient:
 class EventFinder:
     """Takes evenly spaced samples, in blocks of any size.
 
-    Flagged samples add only their flags, but for clipped ones: an overload must not go unlisted.
+    Doubtful samples take part, and an event carries their flags. Those that are not usable count
+    as zero.
     """
 
     def __init__(self, rule: EventRule, rate: float) -> None:
@@ -50,8 +52,7 @@ class EventFinder:
         if not len(t):
             return []
         flags = np.where(np.isfinite(values), flags, flags | int(Flags.LOST))
-        clipped = flags & int(Flags.CLIPPED | Flags.SETTLING | Flags.LOST) == int(Flags.CLIPPED)
-        values = np.where((flags == 0) | clipped, values, 0.0)
+        values = np.where(usable(flags), values, 0.0)
         loud, ended = np.flatnonzero(np.abs(values) >= self._rule.release), []
         for burst in np.split(loud, np.flatnonzero(np.diff(loud) > self._gap) + 1):
             while len(burst):

@@ -1,185 +1,257 @@
-"""Miner's sum over rainflow cycles, in blocks and in flat memory."""
+"""Miner's sum over rainflow cycles, in blocks and in flat memory.
+
+Every usable row is counted, and cycles reach across the rest. A second count of the trusted rows
+alone tells how much of the damage is in doubt.
+"""
 
 import math
-from dataclasses import dataclass, field, replace
+from copy import copy
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vsense.derived.curves import SMALLEST_RANGE, SNCurve
+from vsense.derived.curves import SMALLEST_RANGE
+from vsense.derived.detail import Detail
+from vsense.derived.doubt import unbounding, usable_values
+from vsense.derived.peaks import PeakRefiner
 from vsense.derived.rainflow import Cycles, Rainflow
-from vsense.errors import InputError, suggestion
+from vsense.derived.totals import (
+    BINS_PER_DECADE,
+    FINE_BINS,
+    FINE_PER_DECADE,
+    LARGEST_ERROR_SCALE,
+    LOSS_PER_ROW,
+    FatigueTotals,
+)
+from vsense.errors import InputError
 from vsense.model import Array
 
-MEAN_CORRECTIONS = ("none", "goodman", "gerber", "swt")
-BINS_PER_DECADE = 20
-BIN_EDGES = 10 ** (np.arange(12 * BINS_PER_DECADE + 1) / BINS_PER_DECADE)  # 1 Pa to 1 TPa
-_FINE_PER_DECADE, _FINE_BINS = 100, 600  # from SMALLEST_RANGE up
+__all__ = ["MODEL_ERROR", "CycleStream", "Detail", "FatigueCounter", "FatigueTotals"]
+
+# A model file's stated error takes the structure and the places of its loads to be as described,
+# and no flag need show that they are not. So a bound allows for at least this relative error.
+MODEL_ERROR = 0.1
+_PEAK_ERROR = 0.005  # times the roughness squared: it covers what refining the peaks leaves
+_LARGEST_ERROR = 1.0  # relative; the spectrum keeps only the ranges that this could make harmful
 
 
-@dataclass(frozen=True)
-class Detail:
-    """A place that can crack: its curve, and what turns a counted cycle into a range on it."""
+class CycleStream:
+    """The rainflow cycles of evenly spaced samples, with peaks refined and each NaN bridged."""
 
-    curve: SNCurve
-    gamma_ff: float = 1.0  # the partial factor on the load
-    gamma_mf: float = 1.0  # and on the strength
-    mean_stress: str = "none"
-    ultimate: float | None = None  # Pa, the tensile strength, for Goodman and Gerber
-    static: float = 0.0  # Pa, a steady stress that the channel does not show
+    def __init__(self, residue: ArrayLike = ()) -> None:
+        self._peaks = PeakRefiner()
+        self._rainflow = Rainflow(residue)
 
-    def __post_init__(self) -> None:
-        if self.mean_stress not in MEAN_CORRECTIONS:
-            advice = suggestion(self.mean_stress, MEAN_CORRECTIONS)
-            raise InputError(f"unknown mean-stress correction {self.mean_stress!r}; {advice}")
-        if (self.mean_stress in ("goodman", "gerber")) != (self.ultimate is not None):
-            raise InputError("the corrections goodman and gerber need `ultimate`; no other uses it")
-        if self.ultimate is not None and not SMALLEST_RANGE <= self.ultimate < math.inf:
-            raise InputError(f"`ultimate` is in Pa, such as 510e6; got {self.ultimate:g}")
-        if self.static and self.mean_stress == "none":
-            raise InputError("`static` has no effect without a mean-stress correction")
-        if self.static and not SMALLEST_RANGE <= abs(self.static) < math.inf:
-            raise InputError(f"`static` is in Pa, such as 40e6; got {self.static:g}")
-        if not (0 < self.gamma_ff < 100 and 0 < self.gamma_mf < 100):
-            raise InputError("a partial factor is a number near 1, such as 1.35")
+    def add(self, values: Array) -> Cycles:
+        """The cycles that these samples close."""
+        return self._rainflow.bridge(self._peaks.add(values))
 
-    def equivalent(self, ranges: Array, means: Array) -> Array:
-        """The range at which the curve is read, for each counted range and mean."""
-        return self.gamma_ff * self.gamma_mf * self._reversed(ranges, means)
+    def gap(self) -> Cycles:
+        """The next sample does not follow straight on from the last."""
+        waiting = self._peaks.waiting
+        self._peaks = PeakRefiner()
+        return self._rainflow.bridge(waiting)
 
-    def _reversed(self, ranges: Array, means: Array) -> Array:
-        """The range about a mean of zero that does as much damage."""
-        if self.mean_stress == "none":
-            return ranges
-        means = means + self.static
-        if self.ultimate is None:  # Smith, Watson and Topper
-            return np.sqrt(ranges * np.maximum(ranges + 2 * means, 0))
-        used = (np.maximum(means, 0) / self.ultimate) ** (2 if self.mean_stress == "gerber" else 1)
-        return ranges / np.maximum(1 - used, 1e-12)
-
-
-def _bins() -> Array:
-    return np.zeros(len(BIN_EDGES) - 1)
-
-
-@dataclass(frozen=True, eq=False)
-class FatigueTotals:
-    """What has been counted. `bin_cycles` and `bin_damage` are by the bins of `BIN_EDGES`."""
-
-    damage: float = 0.0
-    damage_low: float = 0.0  # if the stated error has made every range too large
-    damage_high: float = 0.0  # or too small
-    largest_range: float = 0.0
-    counted_seconds: float = 0.0
-    excluded_seconds: float = 0.0  # flagged or missing
-    bin_cycles: Array = field(default_factory=_bins)
-    bin_damage: Array = field(default_factory=_bins)
-    # For the bounds: the integrals over time of the stress, its square and the stated error's
-    # square; and in narrow bins of the equivalent range, the cycles and the sum of their ranges.
-    integrals: Array = field(default_factory=lambda: np.zeros(3))
-    spectrum: Array = field(default_factory=lambda: np.zeros((2, _FINE_BINS)))
-
-    @property
-    def relative_error(self) -> float:
-        """The stated error over the stress's RMS about its mean."""
-        mean, square, error = self.integrals / (self.counted_seconds or 1)
-        return math.sqrt(error / (square - mean**2)) if square > mean**2 else 0.0
-
-    @property
-    def cycles(self) -> float:
-        return float(self.bin_cycles.sum())
-
-    @property
-    def excluded_share(self) -> float:
-        return self.excluded_seconds / (self.counted_seconds + self.excluded_seconds or 1)
-
-    @property
-    def life(self) -> float | None:
-        """Seconds from new to a damage of 1, at the counted time's rate. None without damage."""
-        return self.counted_seconds / self.damage if self.damage > 1e-200 else None
-
-    def figures(self) -> dict[str, float | None]:
-        names = """damage damage_low damage_high life cycles largest_range
-            counted_seconds excluded_seconds excluded_share"""
-        return {name: getattr(self, name) for name in names.split()}
+    def ending(self) -> tuple[Cycles, Array]:
+        """The further cycles if the history ended now, and the reversals still open then."""
+        rainflow = copy(self._rainflow)
+        closed = rainflow.bridge(self._peaks.waiting)
+        return Cycles.join([closed, rainflow.residue()]), rainflow.open_reversals
 
 
 class FatigueCounter:
-    """Counts a stress sampled at `rate` Hz, on top of any `earlier` totals.
+    """Counts the fatigue damage of one stress.
 
-    `std` is its stated RMS error. For the bounds on the damage that is taken to be in step with
-    the stress, as an error of gain is. Noise of the same size does far less.
+    Args:
+        detail: the S-N curve, with its factors.
+        rate: of the samples, in Hz.
+        std: the stress's stated RMS error, in Pa. For the bounds on the damage it is taken to be
+            in step with the stress, as an error of gain is. Noise of the same size does far less.
+        earlier: the `totals` of a count to carry on. Its open cycles close in this one.
+        model_error: the least relative error that the bounds allow for.
     """
 
     def __init__(
-        self, detail: Detail, rate: float, std: float = 0.0, earlier: FatigueTotals | None = None
+        self,
+        detail: Detail,
+        rate: float,
+        std: float = 0.0,
+        earlier: FatigueTotals | None = None,
+        model_error: float = 0.0,
     ) -> None:
-        self._detail, self._rate, self._std = detail, rate, std
-        self._rainflow = Rainflow()
-        self._closed = earlier or FatigueTotals()
-        self._counted = self._excluded = 0  # samples
-        self._sums = np.zeros(3)
+        if not isinstance(detail, Detail):
+            raise InputError(f"`detail` is a Detail, as Detail(eurocode_curve(71)); got {detail!r}")
+        if not isinstance(earlier, FatigueTotals | None):
+            raise InputError(f"`earlier` is the `totals` of another counter; got {earlier!r}")
+        _check_size("`rate`, in Hz,", rate, zero=False)
+        _check_size("`std`, in Pa,", std)
+        _check_size("`model_error`", model_error)
+        self._detail = detail
+        self._rate = rate
+        self._std = std
+        self._model_error = model_error
+        self._last = math.nan  # the latest sample
 
-    def add(self, stress: ArrayLike, flags: ArrayLike = 0) -> None:
-        """Samples that are flagged or NaN are left out, and no cycle reaches across them."""
-        values = np.where(np.asarray(flags) == 0, np.asarray(stress, dtype=float), np.nan)
-        if values.ndim != 1:
-            raise InputError(f"expected the samples of one channel, got shape {values.shape}")
-        good = values[np.isfinite(values)]
-        self._counted += len(good)
-        self._excluded += len(values) - len(good)
-        self._sums += good.sum(), np.square(good).sum(), len(good) * self._std**2
-        self._closed = self._with(self._rainflow.add(values))
+        # The earlier residue was counted as half cycles. Take them back, and open it again.
+        earlier = earlier or FatigueTotals()
+        self._all = CycleStream(earlier.residue)
+        self._closed = self._with(earlier, Rainflow(earlier.residue).residue(), sign=-1)
+        self._trusted = CycleStream(earlier.trusted_residue)
+        self._trusted_damage = earlier.damage - earlier.damage_doubtful
+        self._trusted_damage -= self._damage(self._trusted.ending()[0])
+
+    def add(self, stress: ArrayLike, flags: ArrayLike = 0, error_scale: ArrayLike = 1.0) -> None:
+        """Count the next samples of the `stress`, in Pa and of shape (n,). NaN is a missing one.
+
+        `flags` and `error_scale` are those of each row, or one value for all.
+        """
+        values, bits, scales = _as_rows(stress, flags, error_scale)
+        if not len(values):
+            return
+        values = usable_values(values, bits)
+        doubtful = (bits != 0) | (scales > LARGEST_ERROR_SCALE)
+        self._trusted_damage += self._damage(self._trusted.add(np.where(doubtful, np.nan, values)))
+        self._closed = self._with(self._closed, self._all.add(values))
+        self._note_steps(values)
+        self._note_rows(values, bits, scales, doubtful)
 
     def gap(self, seconds: float) -> None:
-        """Time has passed without samples."""
-        closed = self._with(self._rainflow.finish())
+        """Time has passed without samples. The open cycles stay open."""
+        _check_size("a gap, in seconds,", seconds)
+        self._trusted_damage += self._damage(self._trusted.gap())
+        closed = self._with(self._closed, self._all.gap())
         self._closed = replace(closed, excluded_seconds=closed.excluded_seconds + seconds)
+        if seconds:
+            self._note_steps(np.array([np.nan]))
+        self._last = math.nan
+
+    def mark_decimated(self) -> None:
+        """The samples lack the stress's faster cycles, so the damage has no upper bound."""
+        self._closed = replace(self._closed, decimated=True)
 
     @property
     def totals(self) -> FatigueTotals:
         """As if the history ended now: the residue counts as half cycles."""
-        totals = self._with(self._rainflow.residue())
+        cycles, residue = self._all.ending()
+        trusted_cycles, trusted_residue = self._trusted.ending()
+        totals = self._with(self._closed, cycles)
+        trusted = self._trusted_damage + self._damage(trusted_cycles)
+        doubtful = min(max(totals.damage - trusted, 0.0), totals.damage)
         totals = replace(
             totals,
-            counted_seconds=totals.counted_seconds + self._counted / self._rate,
-            excluded_seconds=totals.excluded_seconds + self._excluded / self._rate,
-            integrals=totals.integrals + self._sums / self._rate,
+            damage_doubtful=doubtful if totals.doubtful_seconds else 0.0,
+            residue=residue,
+            trusted_residue=trusted_residue,
         )
         return self._bounded(totals)
 
+    def _note_steps(self, values: Array) -> None:
+        """How the stress changes from sample to sample, and where it stood when each gap began."""
+        before = np.concatenate([[self._last], values[:-1]])
+        self._last = float(values[-1])
+        edges = before[np.isnan(values) & np.isfinite(before)]
+        sums = np.array([len(edges), edges.sum(), edges @ edges])
+        steps = values - before
+        steps = steps[np.isfinite(steps)]
+        self._closed = replace(
+            self._closed,
+            steps=self._closed.steps + float(steps @ steps) / self._rate,
+            gap_edges=self._closed.gap_edges + sums,
+        )
+
+    def _note_rows(self, values: Array, flags: Any, scales: Array, doubtful: Any) -> None:
+        def seconds(rows: Any) -> float:
+            return np.count_nonzero(rows) / self._rate
+
+        seen = np.isfinite(values)
+        values, flags, scales = values[seen], flags[seen], scales[seen]
+        sums = np.array([values.sum(), values @ values, self._std**2 * (scales @ scales)])
+        before = self._closed
+        self._closed = replace(
+            before,
+            counted_seconds=before.counted_seconds + seconds(seen),
+            excluded_seconds=before.excluded_seconds + seconds(~seen),
+            doubtful_seconds=before.doubtful_seconds + seconds(seen & doubtful),
+            unbounded_seconds=before.unbounded_seconds + seconds(unbounding(flags)),
+            flags=before.flags | int(np.bitwise_or.reduce(flags)),
+            largest_error_scale=float(scales.max(initial=before.largest_error_scale)),
+            integrals=before.integrals + sums / self._rate,
+        )
+
     def _bounded(self, totals: FatigueTotals) -> FatigueTotals:
+        """Scale every range by the relative error, and allow for the rows that were left out."""
         counts, sums = totals.spectrum[:, totals.spectrum[0] > 0]
-        error = totals.relative_error
+        error = max(totals.relative_error, self._model_error, _PEAK_ERROR * totals.roughness**2)
         low, same, high = (
             float(counts @ self._detail.curve.damage(scale * sums / counts))
             for scale in (1 - error, 1, 1 + error)
         )
+        if error > _LARGEST_ERROR:  # then even the ranges that the spectrum leaves out may count
+            largest_left_out = (1 + error) * self._least_kept()
+            high += (totals.cycles - counts.sum()) * self._detail.curve.damage(largest_left_out)[0]
+        trusted = totals.damage - totals.damage_doubtful
+        highest = (totals.damage + high - same) * (1 + LOSS_PER_ROW * totals.excluded_share)
         return replace(
             totals,
-            damage_low=totals.damage * (low / same if same else not error),
-            damage_high=totals.damage + (high - same),
+            damage_low=trusted * (low / same if same else not error),
+            damage_high=None if totals.unbounded else float(highest),
         )
 
-    def _with(self, cycles: Cycles) -> FatigueTotals:
-        (ranges, means, counts), before = cycles, self._closed
-        if not len(ranges):
+    def _least_kept(self) -> float:
+        return self._detail.curve.cutoff / (1 + _LARGEST_ERROR)
+
+    def _damage(self, cycles: Cycles) -> float:
+        if not len(cycles.ranges):
+            return 0.0
+        equivalent = self._detail.equivalent(cycles.ranges, cycles.means)
+        return float(cycles.counts @ self._detail.curve.damage(equivalent))
+
+    def _with(self, before: FatigueTotals, cycles: Cycles, sign: int = 1) -> FatigueTotals:
+        """The totals with these cycles added, or with a `sign` of -1, taken away."""
+        if not len(cycles.ranges):
             return before
-        equivalent, size = self._detail.equivalent(ranges, means), len(before.bin_cycles)
+        counts = sign * cycles.counts
+        equivalent = self._detail.equivalent(cycles.ranges, cycles.means)
         damage = counts * self._detail.curve.damage(equivalent)
-        bins = _bin_of(ranges, BINS_PER_DECADE, size)
-        fine = _bin_of(equivalent / SMALLEST_RANGE, _FINE_PER_DECADE, _FINE_BINS)
-        spectrum = [np.bincount(fine, x, _FINE_BINS) for x in (counts, counts * equivalent)]
-        return replace(
+        size = len(before.bin_cycles)
+        bins = _bin_of(cycles.ranges, BINS_PER_DECADE, size)
+        fine = _bin_of(equivalent / SMALLEST_RANGE, FINE_PER_DECADE, FINE_BINS)
+        kept = counts * (equivalent >= self._least_kept())
+        spectrum = [np.bincount(fine, x, FINE_BINS) for x in (kept, kept * equivalent)]
+        return replace(  # rounding must not leave less than nothing
             before,
-            damage=before.damage + float(damage.sum()),
-            largest_range=max(before.largest_range, float(ranges.max())),
+            damage=max(before.damage + float(damage.sum()), 0.0),
+            largest_range=max(before.largest_range, float(cycles.ranges.max())),
             bin_cycles=before.bin_cycles + np.bincount(bins, counts, size),
-            bin_damage=before.bin_damage + np.bincount(bins, damage, size),
-            spectrum=before.spectrum + np.array(spectrum),
+            bin_damage=np.maximum(before.bin_damage + np.bincount(bins, damage, size), 0),
+            spectrum=np.maximum(before.spectrum + np.array(spectrum), 0),
         )
 
 
 def _bin_of(values: Array, per_decade: int, size: int) -> Any:
     return np.minimum(per_decade * np.log10(np.maximum(values, 1)), size - 1).astype(int)
+
+
+def _check_size(what: str, value: Any, zero: bool = True) -> None:
+    if not (isinstance(value, Real) and 0 <= float(value) < math.inf and (zero or value)):
+        least = "of 0 or more" if zero else "above 0"
+        raise InputError(f"{what} must be a finite number {least}; got {value!r}")
+
+
+def _as_rows(stress: ArrayLike, flags: ArrayLike, scale: ArrayLike) -> tuple[Array, Any, Array]:
+    try:
+        values, bits, scales = (np.asarray(x, dtype=float) for x in (stress, flags, scale))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"the stress, flags and error_scale must be numbers: {error}") from None
+    if values.ndim != 1:
+        raise InputError(f"expected the samples of one channel, got shape {values.shape}")
+    for name, given in (("flags", bits), ("error_scale", scales)):
+        if given.shape not in ((), values.shape):
+            raise InputError(f"`{name}` has shape {given.shape}, for {len(values)} samples")
+    if not ((bits >= 0) & (bits < 2**32) & (bits == np.floor(bits))).all():
+        raise InputError("`flags` must be whole numbers of 0 or more, as in vsense.Flags")
+    bits = np.broadcast_to(bits.astype(np.int64), values.shape)
+    return values, bits, np.broadcast_to(np.fmax(scales, 1), values.shape)

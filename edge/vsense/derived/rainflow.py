@@ -40,10 +40,23 @@ _NONE = Cycles(np.empty(0), np.empty(0), np.empty(0))
 
 
 class Rainflow:
-    """Holds only the reversals whose ranges are still open."""
+    """Holds only the reversals whose ranges are still open. It can begin from such `reversals`."""
 
-    def __init__(self) -> None:
-        self._open = np.empty(0)
+    def __init__(self, reversals: ArrayLike = ()) -> None:
+        self._open = np.array(reversals, dtype=float)
+
+    @property
+    def open_reversals(self) -> Array:
+        """All that is needed to carry the count on."""
+        return self._open
+
+    def bridge(self, values: Array) -> Cycles:
+        """The cycles that these samples close, when ranges reach across each NaN.
+
+        Leaving samples out can only lose cycles or shrink them, whereas ending the history at
+        each gap would cut every slower cycle into pieces that do almost no damage.
+        """
+        return self.add(values[np.isfinite(values)])
 
     def add(self, values: ArrayLike) -> Cycles:
         """The cycles that these samples close. A NaN is a gap, which no range reaches across."""

@@ -1,6 +1,8 @@
 """A monitor's plan applied to a recording or to a replay's output."""
 
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from vsense.derived.analysis import Analysis
 from vsense.derived.plan import MonitorPlan
 from vsense.model import Model
 from vsense.monitor.config import read_monitor_plan
+from vsense_offline.assessment.causes import no_bound
 from vsense_offline.assessment.stored import StoredStream
 from vsense_offline.signals import ReadOptions
 from vsense_offline.signals.recording import NO_OPTIONS
@@ -24,6 +27,9 @@ class MonitorReport:
     alarms: list[dict[str, Any]]
     damage: list[dict[str, Any]]
     warnings: tuple[str, ...]
+    judged: list[dict[str, Any]] = field(default_factory=list)
+    equivalent: list[dict[str, Any]] = field(default_factory=list)
+    states: list[dict[str, Any]] = field(default_factory=list)  # of each alarm, at the end
 
 
 def monitor_recording(
@@ -34,27 +40,45 @@ def monitor_recording(
     options: ReadOptions = NO_OPTIONS,
 ) -> MonitorReport:
     """Summaries, events, alarms and damage by a monitor's config. Nothing is sent or kept."""
-    news: dict[str, list[Any]] = {"summary": [], "event": [], "alarm": [], "damage": []}
+    news: dict[str, list[Any]] = defaultdict(list)
     plan = config if isinstance(config, MonitorPlan) else read_monitor_plan(config)
     stream = StoredStream(Path(path), options, model)
     warnings = follow_plan(stream, plan, lambda topic, item: news[topic].append(item))
     events = sorted(news["event"], key=lambda event: (event["t"], event["channel"]))
     alarms = sorted(news["alarm"], key=lambda alarm: (alarm["t"], alarm["name"]))
-    return MonitorReport(news["summary"], events, alarms, news["damage"], tuple(warnings))
+    return MonitorReport(
+        news["summary"],
+        events,
+        alarms,
+        news["damage"],
+        tuple(warnings),
+        news["judged"],
+        news["equivalent"],
+        news["state"],
+    )
 
 
 def follow_plan(stream: StoredStream, plan: MonitorPlan, emit: Emit) -> list[str]:
-    """Tell `emit` of each message, keeping none. Returns the warnings."""
-    stresses = {rule.channel for rule in plan.fatigue}
+    """Tell `emit` of each message, and last of each alarm's "state". Returns the warnings."""
+    quantities = {rule.channel: "strain" if rule.modulus else "stress" for rule in plan.fatigue}
     names = plan.names([] if plan.channels else stream.estimates())
     if not names:
         stream.recording.source.fail("holds none of the model's estimates")
     stream.recording.options.check_names(names)
-    found = {name: stream.find(name, stress=name in stresses) for name in names}
+    found = {name: stream.find(name, quantities.get(name)) for name in names}
     rate, pieces = stream.read([column for _, column in found.values()])
 
-    panel = AlarmPanel(plan.alarms, plan.interval, emit)
-    analysis = Analysis(plan, {name: found[name][0] for name in names}, rate, panel)
+    account = _Account(emit)
+    panel = AlarmPanel(plan.alarms, plan.interval, account.take)
+    analysis = Analysis(
+        plan,
+        {name: found[name][0] for name in names},
+        rate,
+        panel,
+        measured=set(filter(stream.is_measured, names)),
+        decimation=stream.decimation(rate),
+        band=stream.band,
+    )
     with progress("Reading", total=1) as bar:
         for piece in pieces:
             if isinstance(piece, float):
@@ -64,7 +88,35 @@ def follow_plan(stream: StoredStream, plan: MonitorPlan, emit: Emit) -> list[str
             bar.update(stream.recording.source.fraction - bar.n)
     analysis.finish()
 
-    path, warnings = stream.recording.source.path, stream.recording.notes
+    for state in panel.describe():
+        emit("state", state)
+
+    path = stream.recording.source.path
+    warnings = [*account.warnings(panel), *analysis.warnings, *stream.recording.notes]
     if any(rule.on == "stiffness" for rule in plan.alarms) and not stream.has_stiffness:
         warnings.append(f"{path}: holds no stiffness, so the alarm on it cannot be raised")
     return warnings
+
+
+class _Account:
+    """Passes messages on, and notes what a list of the raised alarms would not show."""
+
+    def __init__(self, emit: Emit) -> None:
+        self._emit = emit
+        self._doubts: dict[str, dict[str, None]] = defaultdict(dict)  # the reasons, in order
+        self._unbounded: dict[str, list[str]] = {}
+
+    def take(self, topic: str, message: dict[str, Any]) -> None:
+        if topic == "damage":
+            self._unbounded[message["name"]] = message["unbounded"]
+        elif topic == "judged" and message["state"] == "not judged":
+            self._doubts[message["name"]][message["reason"]] = None
+        self._emit(topic, message)
+
+    def warnings(self, panel: AlarmPanel) -> Iterator[str]:
+        for name, causes in self._unbounded.items():
+            if causes:
+                yield f"{name}: {no_bound(causes)}"
+        for name in (alarm.rule.name for alarm in panel.alarms):
+            if reasons := self._doubts[name]:
+                yield f"the alarm {name!r} was not judged for a time: {'; '.join(reasons)}"

@@ -1,15 +1,18 @@
 """A recording or replay output as the monitor would have heard it: rows, their flags, and gaps."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vsense.derived.stretches import stretches
+from vsense.errors import InputError
 from vsense.flags import Flags
 from vsense.model import Array, Channel, Model
-from vsense.recorder import VERSION_PROPERTY
+from vsense.model.model import as_band
+from vsense.recorder import BAND_PROPERTIES, VERSION_PROPERTY
 from vsense.wire.messages import locate
 from vsense.wire.packing import SENSOR, grouped
 from vsense_offline.replay.output import MARK
@@ -18,7 +21,9 @@ from vsense_offline.signals.binary.tdms import Tdms
 from vsense_offline.signals.source import Source
 from vsense_offline.signals.units import split_label
 
-_BESIDE_THE_CHANNELS = ("flags", "stiffness")
+_BESIDE_THE_CHANNELS = ("flags", "stiffness", "error_scale")
+_STD = "_std"  # `vsense replay --std` writes each estimate's error under its name and this
+_UNITS = {"stress": "Pa", "strain": "m/m"}
 
 
 class StoredRows(NamedTuple):
@@ -26,6 +31,7 @@ class StoredRows(NamedTuple):
     values: Array
     flags: Any
     stiffness: Array | None
+    error_scale: Array | None
 
 
 class StoredStream:
@@ -39,14 +45,41 @@ class StoredStream:
             else _described_channels(recording.source)
         )
         self._described_by = "the model" if model else "the file"
+        self._model = model
+        labels = [split_label(column.label)[0] for column in recording.source.columns]
         self._own = {
-            name: Located(index, 1.0)
-            for index, column in enumerate(recording.source.columns)
-            if (name := split_label(column.label)[0].lower()) in _BESIDE_THE_CHANNELS
+            label.lower(): Located(index, 1.0)
+            for index, label in enumerate(labels)
+            if label.lower() in _BESIDE_THE_CHANNELS
         }
+        self._errors = _error_columns(labels)
+        self._least_errors = _least_values(path, options, self._errors)
+        for name, least in self._least_errors.items():  # one factor serves every estimate
+            stated = next((c.std for c in model.estimates if c.name == name), None) if model else 0
+            self._own.setdefault("error_scale", Located(self._errors[name], 1 / (stated or least)))
+            break
         self.has_stiffness, self.has_flags = "stiffness" in self._own, "flags" in self._own
         source = recording.source
         self.properties = source.file.properties if isinstance(source, Tdms) else {}
+
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """Of the loads, in Hz, if the model or the file states it."""
+        stated = as_band([self.properties.get(key) for key in BAND_PROPERTIES])
+        return (self._model and self._model.band) or stated
+
+    def decimation(self, rate: float) -> float:
+        """The rate of the estimator over the file's `rate`; 1 if that is not known."""
+        full = self.properties.get("sample_rate") if VERSION_PROPERTY in self.properties else None
+        full = full or (self._model.sample_rate if self._model else rate)
+        return round(float(full / rate), 1)  # a logger's clock may be a little out
+
+    def is_measured(self, name: str) -> bool:
+        """Whether the channel is known to be a sensor's reading."""
+        try:
+            return locate(self._groups, name)[0] == SENSOR
+        except KeyError:
+            return False
 
     def channels(self) -> list[tuple[str, Channel, Located]]:
         """Every channel that the file holds, with its group, which is "" where that is unknown."""
@@ -62,7 +95,9 @@ class StoredStream:
 
     def estimates(self) -> list[str]:
         if not self._groups:
-            return [name for name in self.recording.names() if name.lower() not in self._own]
+            errors = {name + _STD for name in self._errors}
+            names = self.recording.names()
+            return [name for name in names if not (name.lower() in self._own or name in errors)]
         return [
             name
             for group, names in self._groups.items()
@@ -70,23 +105,35 @@ class StoredStream:
             if group != SENSOR and self.recording.has(name, group)
         ]
 
-    def find(self, name: str, stress: bool = False) -> tuple[Channel, Located]:
-        group = "stress" if stress else SENSOR
+    def find(self, name: str, quantity: str | None = None) -> tuple[Channel, Located]:
+        """A channel and its column. It must be of any `quantity` given: stress or strain."""
+        group = quantity or SENSOR
         if self._groups and name not in self.recording.options.columns:
             try:
                 group, name = locate(self._groups, name)
             except KeyError as error:
                 self.recording.source.fail(f"in {self._described_by}, {error.args[0]}")
             channel = self._groups[group][name]
-        elif stress:
-            channel = self._groups.get(group, {}).get(name, Channel(name, group, "Pa"))
+        elif quantity:
+            channel = self._groups.get(group, {}).get(name, Channel(name, group, _UNITS[quantity]))
         else:
             channel = self.recording.channel(name)
-        if stress and channel.unit != "Pa":
-            self.recording.source.fail(
-                f"{name!r} is a {channel.quantity}, and fatigue needs a stress"
-            )
-        return channel, self.recording.locate(channel, group)
+        if quantity and channel.unit != _UNITS[quantity]:
+            self._refuse(name, channel.quantity, quantity)
+        if channel.std is None and name in self._least_errors:
+            channel = replace(channel, std=self._least_errors[name])
+        try:
+            return channel, self.recording.locate(channel, group)
+        except InputError:
+            if quantity and (found := self.recording.channel(name).quantity) in _UNITS:
+                self._refuse(name, found, quantity)
+            raise
+
+    def _refuse(self, name: str, found: str, wanted: str) -> None:
+        if found != wanted:
+            needs = "fatigue needs a stress, or a strain with its --modulus"
+            cause = needs if wanted == "stress" else "a modulus is only for a strain"
+            self.recording.source.fail(f"{name!r} is a {found}, and {cause}")
 
     def read(
         self, columns: Sequence[Located], allow_empty: bool = False
@@ -118,7 +165,33 @@ class StoredStream:
             bits = extras["flags"]
             valid = (bits >= 0) & (bits < 2**32) & (bits == np.floor(bits))
             flags |= np.where(valid, bits, int(Flags.LOST)).astype(np.int64)
-        return StoredRows(block.time, block.values[:, :count], flags, extras.get("stiffness"))
+        values = block.values[:, :count]
+        return StoredRows(
+            block.time, values, flags, extras.get("stiffness"), extras.get("error_scale")
+        )
+
+
+def _error_columns(labels: list[str]) -> dict[str, int]:
+    """By the estimate's name, the index of the column that holds its error."""
+    if "flags" not in labels:  # not replay's: a logger's column of this name is a channel
+        return {}
+    estimates = set(labels[: labels.index("flags")])
+    return {
+        name: index
+        for index, label in enumerate(labels)
+        if label.endswith(_STD) and (name := label.removesuffix(_STD)) in estimates
+    }
+
+
+def _least_values(path: Path, options: ReadOptions, columns: dict[str, int]) -> dict[str, float]:
+    """The least of each column in the first block. Of an error, that is the stated one."""
+    if not columns:
+        return {}
+    first = next(open_recording(path, options).source.read(list(columns.values())), None)
+    if first is None:
+        return {}
+    least = np.where(first > 0, first, np.inf).min(axis=0, initial=np.inf)
+    return {name: float(x) for name, x in zip(columns, least, strict=True) if x < np.inf}
 
 
 def _described_channels(source: Source) -> dict[str, dict[str, Channel]]:

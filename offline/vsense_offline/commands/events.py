@@ -19,12 +19,12 @@ from vsense.derived.plan import MonitorPlan
 from vsense.errors import InputError
 from vsense.model.file import load_model
 from vsense.monitor.config import read_monitor_plan
-from vsense.support.columns import columns
 from vsense_offline.assessment.events import MonitorReport, monitor_recording
-from vsense_offline.assessment.tables import check_tables, tables, write_tables
+from vsense_offline.assessment.tables import as_text, check_tables, tables, write_tables
 from vsense_offline.signals import add_read_arguments, read_options
 
 _ROWS_SHOWN = 40
+_TITLES = {"states": "States at the end", "equivalent": "Damage-equivalent loads"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,8 +66,14 @@ def _plan(args: argparse.Namespace) -> MonitorPlan:
 def _text(report: MonitorReport, plan: MonitorPlan) -> str:
     last = {message["name"]: message for message in report.damage}
     found = tables(replace(report, damage=list(last.values())))
-    asked = {"summaries": not (plan.events or plan.alarms or plan.fatigue)}
-    asked |= {"events": bool(plan.events), "alarms": bool(plan.alarms), "damage": bool(last)}
+    asked = {
+        "summaries": not (plan.events or plan.alarms or plan.fatigue or plan.equivalent),
+        "events": plan.events,
+        "alarms": plan.alarms,
+        "states": plan.alarms,
+        "damage": plan.fatigue,
+        "equivalent": plan.equivalent,
+    }
     seconds = sum(summary["duration"] for summary in report.summaries)
     good = sum(summary["duration"] * summary["good"] for summary in report.summaries)
     lines = [f"{seconds:g} s in {len(report.summaries)} intervals, {good / seconds:.1%} good"]
@@ -76,13 +82,6 @@ def _text(report: MonitorReport, plan: MonitorPlan) -> str:
             more = f"; the first {_ROWS_SHOWN} follow, and -o writes all" * (
                 len(rows) > _ROWS_SHOWN
             )
-            lines.append(f"\n{name.capitalize()}: {len(rows)}{more}")
-            shown = [list(map(_cell, header, row)) for row in rows[:_ROWS_SHOWN]]
-            lines += [columns(header, shown)] if rows else []
+            lines.append(f"\n{_TITLES.get(name, name.capitalize())}: {len(rows)}{more}")
+            lines += [as_text(header, rows[:_ROWS_SHOWN])] if rows else []
     return "\n".join(lines)
-
-
-def _cell(column: str, value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:.3f}" if column.endswith("time") else f"{value:.4g}"
-    return "" if value is None else str(value)

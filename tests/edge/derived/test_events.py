@@ -37,15 +37,16 @@ def test_a_lasting_vibration_is_reported_in_parts():
     assert [(e.duration, e.flags) for e in events] == [(1.25, 0), (1.25, 0), (0.5, Flags.LOST)]
 
 
-def test_flagged_samples_make_no_event_unless_clipped():
-    values, during = hit(1, 100), (T > 0.9) & (T < 1.2)
-    assert find(values, during * Flags.MISMATCH) == find(values, during * Flags.SETTLING) == []
-    assert [(round(e.peak), e.flags) for e in find(values, during * Flags.CLIPPED)] == [(100, 2)]
+@pytest.mark.parametrize(
+    "flags", [Flags.FILLED, Flags.MISMATCH, Flags.CLIPPED, Flags.CLIPPED | Flags.SETTLING]
+)
+def test_doubtful_samples_make_an_event_that_carries_their_flags(flags):
+    (event,) = find(hit(1, 100), (T > 1.01) * flags)
+    assert (event.peak, event.flags) == (pytest.approx(100), flags)
 
 
-def test_an_event_that_runs_into_flags_carries_them():
-    (event,) = find(hit(1, 100), (T > 1.01) * Flags.FILLED)
-    assert event.peak < 100 and event.flags == Flags.FILLED
+def test_a_start_up_transient_is_no_event():
+    assert find(hit(0, 100), (T < 0.2) * Flags.SETTLING) == []
 
 
 @pytest.mark.parametrize("size", [1, 3, 64, 1001])

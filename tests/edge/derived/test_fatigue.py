@@ -1,11 +1,15 @@
 """S-N curves and Miner's sum, against the Eurocode's figures and closed forms."""
 
+import json
 import math
+from dataclasses import asdict
 
 import numpy as np
 import pytest
+import rainflow
 
-from vsense import Detail, FatigueCounter, SNCurve, VsenseError, eurocode_curve
+from vsense import Detail, FatigueCounter, Flags, SNCurve, VsenseError, eurocode_curve
+from vsense.derived.totals import FatigueTotals
 
 CUBIC = SNCurve((100e6, 50e6), (1e6, 8e6))  # N = 1e6 (100 MPa / range)³
 
@@ -81,11 +85,106 @@ def test_narrow_band_noise_gives_the_rayleigh_sum():
     assert totals.damage == pytest.approx(expected, rel=0.04)
 
 
-def test_flagged_time_is_left_out_and_not_bridged():
-    stress = np.r_[cycles(20, 100e6), np.full(18, 9e9), cycles(20, 100e6, 500e6)]
-    totals = counted(Detail(CUBIC), stress, flags=16 * (stress == 9e9))
-    assert totals.damage == pytest.approx(40 / 1e6)
-    assert totals.excluded_share == pytest.approx(0.18)
+def slow_and_fast(t):
+    return 40e6 * np.sin(2 * np.pi * t / 20) + 6e6 * np.sin(2 * np.pi * 4.7 * t)
+
+
+def true_damage(signal, seconds):
+    """By another package, on the signal at 40 times the rate."""
+    fine = signal(np.arange(0, seconds - 0.01, 1 / 4000))
+    turns = np.r_[True, np.diff(np.sign(np.diff(fine))) != 0, True]
+    return sum(n * (size / 100e6) ** 3 / 1e6 for size, n in rainflow.count_cycles(fine[turns]))
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        slow_and_fast,
+        lambda t: 50e6 * np.sin(2 * np.pi * 25 * t + np.pi / 4),  # every peak is missed by 29 %
+        lambda t: 50e6 * np.sin(2 * np.pi * 33.1 * t),
+        lambda t: sum(9e6 * np.sin(2 * np.pi * f * t + f) for f in (3.3, 11.9, 19.3, 27.7, 34.1)),
+    ],
+)
+@pytest.mark.parametrize("missing", [0, 0.006])
+def test_the_true_damage_with_missing_samples_and_peaks_between_samples(signal, missing):
+    stress = signal(np.arange(10_000) / 100)
+    stress[np.random.default_rng(0).random(len(stress)) < missing] = np.nan
+    totals, truth = counted(Detail(CUBIC), stress, std=1e4), true_damage(signal, 100)
+    assert totals.damage == pytest.approx(truth, rel=0.03 if missing else 0.01)
+    assert totals.damage_low <= truth <= totals.damage_high
+
+
+def test_turning_points_and_plateaus_are_counted_as_they_are():
+    turns = np.random.default_rng(1).uniform(10e6, 90e6, 200) * (-1.0) ** np.arange(200)
+    truth = sum(n * (size / 100e6) ** 3 / 1e6 for size, n in rainflow.count_cycles(turns))
+    for stress in (turns, turns.repeat(5)):
+        assert counted(Detail(CUBIC), stress).damage == pytest.approx(truth)
+
+
+def test_a_count_is_carried_over_gaps_and_restarts():
+    stress, totals = slow_and_fast(np.arange(10_000) / 100), None
+    for block in np.array_split(stress, 37):
+        counter = FatigueCounter(Detail(CUBIC), 100.0, earlier=totals)
+        counter.gap(0.01)
+        counter.add(block, Flags.FILLED * (np.arange(len(block)) < 5))
+        saved = json.loads(json.dumps(asdict(counter.totals), default=np.ndarray.tolist))
+        totals = FatigueTotals(
+            **{k: np.array(v) if type(v) is list else v for k, v in saved.items()}
+        )
+    assert totals.damage == pytest.approx(true_damage(slow_and_fast, 100), rel=0.003)
+    assert totals.bin_damage.sum() == pytest.approx(totals.damage)
+    assert totals.damage_doubtful < 0.01 * totals.damage
+
+
+LARGE_IN_THE_MIDDLE = np.r_[cycles(400, 50e6)[1:], cycles(20, 200e6)[1:], cycles(400, 50e6)[1:]]
+
+
+@pytest.mark.parametrize(
+    ("flags", "scale", "cause"),
+    [
+        (Flags.CLIPPED, 1, "clipped"),
+        (Flags.MISMATCH, 1, "mismatch"),
+        (1024, 1, "unknown_flag"),
+        (Flags.FILLED, 1, "follows_load"),
+        (0, 20, "error_scale"),
+    ],
+)
+def test_doubtful_rows_are_counted_apart_and_leave_no_bound(flags, scale, cause):
+    large = np.abs(LARGE_IN_THE_MIDDLE) > 50e6
+    counter = FatigueCounter(Detail(CUBIC), 100.0, 1e5)
+    counter.add(LARGE_IN_THE_MIDDLE, flags * large, np.where(large, scale, 1))
+    totals = counter.totals
+    assert totals.damage == pytest.approx((800 / 8 + 20 * 8) / 1e6, rel=0.02)
+    assert totals.damage_doubtful == pytest.approx(20 * 8 / 1e6, rel=0.02)
+    assert totals.damage_low < 800 / 8 / 1e6
+    assert (totals.damage_high, totals.life_at_most) == (None, True)
+    assert cause in totals.unbounded
+
+
+def test_gaps_leave_no_bound_if_they_are_long_or_hide_the_peaks():
+    stress = 50e6 * np.sin(np.arange(20_000) / 10.3)
+    assert counted(Detail(CUBIC), np.where(stress > 49e6, np.nan, stress)).unbounded == [
+        "follows_load"
+    ]
+    assert "gaps" in counted(Detail(CUBIC), np.r_[stress, np.full(3000, np.nan)]).unbounded
+
+
+def test_a_stuck_sensor_does_not_lengthen_the_life():
+    stress = np.r_[cycles(500, 100e6), np.zeros(9000)]
+    totals = counted(Detail(CUBIC), stress, Flags.STUCK * (stress == 0))
+    assert totals.life == pytest.approx(1e6 / 50, rel=2e-3)
+
+
+def test_a_start_up_transient_does_no_damage():
+    stress = np.r_[cycles(5, 900e6), cycles(500, 100e6)]
+    totals = counted(Detail(CUBIC), stress, Flags.SETTLING * (np.abs(stress) > 50e6))
+    assert totals.damage == pytest.approx(500 / 1e6)
+
+
+def test_only_relief_on_a_eurocode_detail_draws_a_warning():
+    assert Detail(eurocode_curve(71), mean_stress="swt").warnings
+    assert not Detail(eurocode_curve(71), mean_stress="goodman", ultimate=5e8).warnings
+    assert not Detail(CUBIC, mean_stress="swt").warnings
 
 
 def test_the_bounds_are_those_of_an_error_in_gain():
@@ -108,11 +207,12 @@ def test_the_block_size_changes_the_totals_by_rounding_alone():
         30e6 * np.random.default_rng(5).normal(size=3000),
         FatigueCounter(Detail(CUBIC), 100.0, 1e6),
     )
-    for block in np.array_split(stress, 230):
+    stress[::97] = np.nan
+    for block in np.array_split(stress, 430):
         counter.add(block)
-    assert counter.totals.figures() == pytest.approx(
-        counted(Detail(CUBIC), stress, std=1e6).figures(), rel=1e-12
-    )
+    whole = asdict(counted(Detail(CUBIC), stress, std=1e6))
+    for name, value in asdict(counter.totals).items():
+        assert value == pytest.approx(whole[name], rel=1e-9), name
 
 
 @pytest.mark.parametrize(
@@ -125,6 +225,13 @@ def test_the_block_size_changes_the_totals_by_rounding_alone():
         (lambda: Detail(CUBIC, mean_stress="goodman"), "need `ultimate`"),
         (lambda: Detail(CUBIC, mean_stress="goodman", ultimate=510), "in Pa"),
         (lambda: Detail(CUBIC, gamma_mf=0), "partial factor"),
+        (lambda: FatigueCounter(CUBIC, 100), "is a Detail"),
+        (lambda: FatigueCounter(Detail(CUBIC), 0), "rate"),
+        (lambda: FatigueCounter(Detail(CUBIC), 100, math.nan), "std"),
+        (lambda: FatigueCounter(Detail(CUBIC), 100).gap(-1), "gap"),
+        (lambda: counted(Detail(CUBIC), [1, 2, 3], flags=[0, 0]), "shape"),
+        (lambda: counted(Detail(CUBIC), [1, 2], flags=[0, 0.5]), "whole numbers"),
+        (lambda: counted(Detail(CUBIC), ["a"]), "numbers"),
     ],
 )
 def test_what_cannot_be_meant_is_refused(make, cause):

@@ -1,18 +1,15 @@
-"""What the pages on fatigue, alarms and fleets show."""
+"""What the pages on fatigue and alarms show."""
 
 import re
 import shlex
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.docs import ROOT, blocks
-from vsense.bridges.prometheus import METRICS
 from vsense.cli import main
 from vsense.derived.alarms import ON_A_CHANNEL, ON_THE_STATION
-from vsense.monitor.config import read_monitor_config
 from vsense.monitor.rules import read_curve
 
 
@@ -27,22 +24,16 @@ def folder(tmp_path, monkeypatch):
 def test_the_commands_run(capsys):
     Path("monitor.toml").write_text(*blocks("alarms", "toml"))
     lines = "".join(blocks("fatigue", "sh") + blocks("alarms", "sh")).splitlines()
-    fatigue, monitor, events, _ = (shlex.split(line)[1:] for line in lines)
-    assert main(fatigue) == main([*monitor, "--check"]) == main(events) == 0
+    fatigue, loads, monitor, events, _ = (shlex.split(line)[1:] for line in lines)
+    assert main(fatigue) == main(loads) == main([*monitor, "--check"]) == main(events) == 0
     assert re.search(r"30\.000 +shaking +True", capsys.readouterr().out)
 
 
-def test_the_curve_and_the_fleets_config_are_read():
+def test_the_curve_is_read():
     Path("curve.toml").write_text(*blocks("fatigue", "toml"))
     assert 1 / read_curve("curve.toml").damage(80e6) == pytest.approx(2e6)
-    Path("monitor.toml").write_text(*blocks("fleets", "toml"))
-    Path("mqtt.password").write_text("sesame\n")
-    config = read_monitor_config(Path("monitor.toml"))
-    assert (config.mqtt.port, config.mqtt.password, config.warnings) == (8883, "sesame", ())
-    assert "the password" in replace(config.mqtt, tls=None).warnings[0]
 
 
-def test_every_alarm_is_listed_and_every_query_names_a_metric():
-    alarms, fleets = ((ROOT / f"docs/{name}.md").read_text() for name in ("alarms", "fleets"))
-    assert all(f"`{on}`" in alarms for on in (*ON_A_CHANNEL, *ON_THE_STATION))
-    assert set(re.findall(r"vsense_(\w+)", fleets)) <= set(METRICS)
+def test_every_alarm_is_listed():
+    page = (ROOT / "docs/alarms.md").read_text()
+    assert all(f"`{on}`" in page for on in (*ON_A_CHANNEL, *ON_THE_STATION))

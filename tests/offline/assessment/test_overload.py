@@ -1,0 +1,60 @@
+"""From a simulated structure through replay to alarms and damage, when the load is largest."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.docs import blocks
+from tests.edge.monitor.station import alarm, write_config
+from vsense import Flags
+from vsense.cli import main
+from vsense_offline import assess_fatigue, monitor_recording
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(*lines):
+    assert [main(line.split()) for line in lines] == [0] * len(lines)
+
+
+def test_the_tutorials_tap_raises_its_alarm(tmp_path):
+    for text in blocks("tutorial", "toml"):
+        name, *copied = re.findall(r"\w+\.toml", text.partition("\n")[0])
+        Path(name).write_text("".join(Path(each).read_text() for each in copied) + text)
+    run(
+        "simulate tap.toml --duration 10 -o tap.csv",
+        "build real.toml",
+        "replay real.vsm tap.csv -o out.tdms",
+    )
+    config = write_config(tmp_path, alarm("over", "peak", channel='"weld"', above=50e6))
+    (first, *_), (true, *_) = (monitor_recording(f, config).alarms for f in ("out.tdms", "tap.csv"))
+    assert first["active"] and not first["flags"] & Flags.SETTLING
+    assert first["cause_t"] == pytest.approx(true["cause_t"], abs=0.02)
+    found, truth = (assess_fatigue(file, "weld", 71) for file in ("out.tdms", "tap.csv"))
+    assert found.totals.damage_high is None or found.totals.damage_high > truth.damage
+
+
+def test_lorries_on_a_rig_of_three_fixed_forces(capsys):
+    cases = Path(os.environ.get("VSENSE_TEST_DATA", "")) / "cases/service"
+    if not cases.is_dir():
+        pytest.skip("needs the bridge's record, under VSENSE_TEST_DATA")
+    run(
+        f"build {cases}/bridge-three-forces.toml -o b.vsm",
+        f"replay b.vsm {cases}/bridge.npz -o out.csv",
+    )
+    rows = [line.rpartition(",")[0] for line in Path("out.csv").read_text().splitlines()]
+    Path("unflagged.csv").write_text("\n".join(rows))
+    truth = assess_fatigue(cases / "bridge.npz", "weld", 36).damage
+    for file in ("out.csv", "unflagged.csv"):
+        capsys.readouterr()
+        run(f"fatigue {file} --channel weld --detail 36 --model b.vsm --json")
+        found = json.loads(capsys.readouterr().out)
+        assert 0.5 < found["damage"] / truth < 2
+        assert found["damage_low"] < truth <= (found["damage_high"] or truth)
+        assert found["life_at_most"] == (found["damage_high"] is None)
