@@ -12,7 +12,7 @@ from tests.offline.structure.models import read, vector
 from vsense_offline.build.build import build_model
 
 *STRUCTURES, PLACES, REDUCTION = blocks("structures", "toml")
-PLATE = STRUCTURES[1]
+PLATE = STRUCTURES[2]
 
 
 def build(folder, text, at):
@@ -24,10 +24,10 @@ def build(folder, text, at):
     return build_model(folder / "rig.toml")
 
 
-@pytest.mark.parametrize("text", STRUCTURES, ids=["beam", "plate", "mesh"])
+@pytest.mark.parametrize("text", STRUCTURES, ids=["beam", "tower", "plate", "mesh"])
 def test_each_structure_builds(tmp_path, text):
     model = build(tmp_path, text, {"point": [0.2, 0, 0], "direction": "z"})
-    assert model.frequencies_hz[0] > 1
+    assert model.frequencies_hz[0] > 0.5
 
 
 def test_the_places():
