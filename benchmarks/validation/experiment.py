@@ -13,7 +13,7 @@ from benchmarks.validation.trial import Trial, from_l_curve
 from vsense.model import Array, Model
 from vsense.support.files import bundled
 from vsense_offline.build.build import design_rig
-from vsense_offline.estimators.lcurve import SAMPLES
+from vsense_offline.estimators.newmark.lcurve import SAMPLES
 from vsense_offline.rig.rig import read_rig
 from vsense_sim.collect import collect
 from vsense_sim.hookup import hook_up

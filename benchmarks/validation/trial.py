@@ -9,7 +9,7 @@ import numpy as np
 from vsense import Estimator, Model
 from vsense.model import Array
 from vsense_offline.build.build import design_rig
-from vsense_offline.estimators.tune import tune_newmark
+from vsense_offline.estimators.newmark.tune import tune_newmark
 from vsense_offline.modal.prepared import prepare
 from vsense_offline.numerics.metrics import fde, relative_rms
 from vsense_offline.rig.methods import Newmark, Smoother

@@ -1,26 +1,25 @@
-"""A rig to a model: its linear model, an estimator for that, and what describes them."""
+"""The one path from a rig to a model file: describe the structure, design, review, assemble."""
 
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from vsense.errors import DesignError, InputError
-from vsense.model import Array, Channel, Model
+from vsense.errors import DesignError
+from vsense.estimation.tracking import STIFFNESS, TRACKING
+from vsense.model import Channel, Model
 from vsense_offline.build.design import Design
 from vsense_offline.build.drawing import draw, mode_shapes
-from vsense_offline.build.measured import design_measured
+from vsense_offline.build.measured import Learned, against_its_tests
 from vsense_offline.build.provenance import provenance
-from vsense_offline.build.tracked import Tracked
-from vsense_offline.estimators.lcurve import SAMPLES
-from vsense_offline.estimators.review import review
-from vsense_offline.estimators.scheduling import modal_designer
-from vsense_offline.estimators.tune import Tuned, tune_newmark, tune_smoother
+from vsense_offline.estimators.advice.review import advise, with_omissions
+from vsense_offline.estimators.newmark.tune import recorded_motion, tune_newmark
+from vsense_offline.estimators.tracking.schedule import Tracked
+from vsense_offline.estimators.tune import Tuned, tune_smoother
 from vsense_offline.modal.linear import LinearModel
-from vsense_offline.modal.problem import Problem
 from vsense_offline.modal.sources import linear_model
 from vsense_offline.reduction import Announce
-from vsense_offline.rig.methods import Newmark, Smoother
+from vsense_offline.rig.methods import Smoother
 from vsense_offline.rig.rig import Rig, read_rig
 
 
@@ -32,95 +31,89 @@ def build_model(path: Rig | str | Path) -> Model:
 def design_rig(rig: Rig, announce: Announce | None = None) -> Design:
     """The model, with the evidence for it. A large build first tells `announce` what to expect."""
     rig.check_complete()
-    design = _design(rig, announce)
-    if not all(force.band for force in rig.forces):
-        return design
-    edges = [float(edge) for force in rig.forces for edge in force.band or ()]
-    extras = {**design.model.extras, "band": [min(edges), max(edges)]}
-    return replace(design, model=replace(design.model, extras=extras))
-
-
-def _design(rig: Rig, announce: Announce | None) -> Design:
     try:
-        if rig.structure.MEASURED:
-            return design_measured(rig)
-        linear = linear_model(rig, announce)
-        if tracked := _tracked(rig, linear.problem):
-            linear = replace(linear, problem=_allowing_for(tracked, linear.problem))
-        tuned = _tune(rig, linear)
-        model = _model(rig, linear, tuned)
-        if tracked and isinstance(rig.estimator, Smoother):
-            stresses = np.array([output.quantity == "stress" for output in rig.outputs], bool)
-            designer = modal_designer(linear.problem, rig.estimator, model.lag, stresses)
-            model = tracked.model(model, designer)
+        known = Learned.of(rig) if rig.structure.MEASURED else linear_model(rig, announce)
+        if isinstance(rig.estimator, Smoother):
+            return _smoother(rig, known, rig.estimator)
+        assert isinstance(known, LinearModel)  # learning refuses the paper's method
+        record = recorded_motion(rig.estimator, known.sensors, rig.sample_rate)
+        return _assemble(rig, known, tune_newmark(known.problem, rig.estimator, record))
     except DesignError as error:
         raise DesignError(f"{rig.name}: {error}") from None
-    mode_hz, shapes = mode_shapes(linear)
-    return Design(
-        model=model,
-        rig=rig,
-        dofs=linear.dofs,
-        frequencies=linear.frequencies,
-        mode_hz=mode_hz,
-        mode_shapes=shapes,
-        notes=linear.notes + tuned.notes + ((tracked.note,) if tracked else ()),
-        l_curve=tuned.l_curve,
-        by_delay=tuned.by_delay,
-        by_frequency=tuned.by_frequency,
-        reduction=linear.reduction,
+
+
+def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Design:
+    problem = known.waist(settings.rolloff)
+    if tracked := rig.tracking and Tracked.of(problem, rig.tracking):
+        problem = tracked.problem
+    tuned = tune_smoother(problem, settings)
+    assert tuned.smoother
+
+    # The stated errors meet the best evidence that there is: tests, or the unreduced model.
+    if isinstance(known, Learned):
+        smoothed, kept_out = against_its_tests(rig, known.learned, problem, tuned.smoother)
+    else:
+        smoothed, kept_out = with_omissions(known, problem, tuned.smoother), None
+    estimates = known.forces + known.outputs
+    stresses = np.array([channel.quantity == "stress" for channel in estimates])
+    smoothed = smoothed.adding(smoothed.signals * stresses * rig.calibration.stiffness_error**2)
+
+    notes, warnings = advise(problem, smoothed, estimates)
+    tuned = replace(
+        tuned,
+        compiled=tracked.scheduled(smoothed.compiled) if tracked else smoothed.compiled,
+        notes=(*tuned.notes, *smoothed.notes, *notes, *([tracked.note] if tracked else [])),
+        warnings=(*smoothed.warnings, *warnings),
+        by_frequency=smoothed.by_frequency(problem.band),
+        smoother=smoothed,
     )
+    return replace(_assemble(rig, known, tuned), kept_out=kept_out)
 
 
-def _tracked(rig: Rig, problem: Problem) -> Tracked | None:
-    if not rig.tracking:
-        return None
-    bands, sizes = np.array([f.band for f in rig.forces]), np.array([f.rms for f in rig.forces])
-    return Tracked.of(rig, problem.sensed, bands, sizes)
-
-
-def _allowing_for(tracked: Tracked, problem: Problem) -> Problem:
-    """The design's range of frequency errors has an RMS of 1/√2 of its end."""
-    allowed = np.hypot(problem.frequency_uncertainty, np.sqrt(2) * tracked.frequency_error)
-    return replace(problem, frequency_uncertainty=float(allowed))
-
-
-def _tune(rig: Rig, linear: LinearModel) -> Tuned:
-    if not isinstance(scheme := rig.estimator, Newmark):
-        return review(linear, tune_smoother(linear.problem, scheme), scheme)
-    wanted = scheme.recording if scheme.alpha is None else None
-    record = _liveliest_part(wanted, linear.sensors, rig.sample_rate) if wanted else None
-    return tune_newmark(linear.problem, scheme, record)
-
-
-def _liveliest_part(path: Path, sensors: tuple[Channel, ...], rate: float) -> Array:
-    from vsense_offline.signals import read_signals
-
-    values = read_signals(path, sensors, rate).values
-    if len(values) < SAMPLES // 16 or not values.std(axis=0).any():
-        raise InputError(f"{path}: the L-curve needs {SAMPLES // 16} samples or more of motion")
-    return max(np.array_split(values, max(1, len(values) // SAMPLES)), key=np.var)
-
-
-def _model(rig: Rig, linear: LinearModel, tuned: Tuned) -> Model:
-    compiled, hz = tuned.compiled, linear.problem.modes.frequencies_hz
-    forces, outputs = linear.estimates(compiled.stds)
-    prediction_std = () if compiled.prediction_std is None else compiled.prediction_std.tolist()
-    return Model(
+def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
+    compiled = tuned.compiled
+    estimates = [*known.forces, *known.outputs]
+    if rig.tracking:
+        estimates.append(Channel(STIFFNESS, STIFFNESS, ""))
+    if compiled.stds is not None:
+        stds = compiled.stds.tolist()
+        estimates = [replace(c, std=std) for c, std in zip(estimates, stds, strict=True)]
+    extras = compiled.extras
+    if band := known.band:
+        extras["band"] = list(band)
+    linear = known if isinstance(known, LinearModel) else None
+    model = Model(
         sample_rate=rig.sample_rate,
         lag=compiled.lag,
         matrix=compiled.matrix,
-        sensors=linear.sensors,
-        forces=forces,
-        outputs=outputs,
+        sensors=known.sensors,
+        forces=tuple(estimates[: len(known.forces)]),
+        outputs=tuple(estimates[len(known.forces) :]),
         method=str(tuned.settings["method"]),
         settling=compiled.settling,
         gap_recovery=compiled.gap_recovery,
-        prediction_std=tuple(prediction_std),
+        prediction_std=compiled.prediction_std,
         adc_data_rate=rig.adc_data_rate,
-        frequencies_hz=tuple(np.sort(hz[np.isfinite(hz)]).tolist()),
-        reduced=linear.matrices,
-        drawing=draw(linear, compiled.displacement),
-        warnings=rig.warnings + linear.warnings + tuned.warnings,
-        extras=compiled.extras,
-        provenance=provenance(rig, tuned.settings, linear.dofs, linear.sources),
+        frequencies_hz=tuple(known.natural_hz.tolist()),
+        reduced=known.matrices,
+        drawing=linear and draw(linear, compiled.displacement),
+        warnings=rig.warnings + known.warnings + tuned.warnings,
+        extras=extras,
+        required=(TRACKING,) if rig.tracking else (),
+        provenance=provenance(rig, {**tuned.settings, **known.settings}, known.dofs, known.sources),
+    )
+    mode_hz, shapes = mode_shapes(linear) if linear else (known.natural_hz, None)
+    return Design(
+        model=model,
+        rig=rig,
+        dofs=known.dofs,
+        frequencies=known.frequencies,
+        mode_hz=mode_hz,
+        mode_shapes=shapes,
+        notes=known.notes + tuned.notes,
+        l_curve=tuned.l_curve,
+        by_delay=tuned.by_delay,
+        by_frequency=tuned.by_frequency,
+        reduction=known.reduction,
+        learned=known.learned if isinstance(known, Learned) else None,
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from vsense.model import Array, Model
 from vsense_offline.build.kept_out import KeptOut
 from vsense_offline.estimators.accuracy import Curve
-from vsense_offline.estimators.lcurve import LCurve
+from vsense_offline.estimators.newmark.lcurve import LCurve
 from vsense_offline.learning.measured import LearnedRig
 from vsense_offline.modal.reduction_check import ReductionCheck
 from vsense_offline.rig.rig import Rig

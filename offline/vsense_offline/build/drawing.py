@@ -13,12 +13,15 @@ def draw(linear: LinearModel, displacement: Array) -> Drawing | None:
     """The elastic modes that the forces move most. `displacement` gives them from the state."""
     if (outline := linear.outline) is None:
         return None
-    problem, modes = linear.problem, linear.problem.modes
+    problem = linear.problem
+    modes = problem.modes
     elastic = slice(modes.rigid, None)
     shapes = np.tensordot(modes.shapes[:, elastic].T, outline.shapes, 1)
     peaks = np.abs(shapes).max(axis=(1, 2))
-    push = np.linalg.norm(problem.loads[elastic] * [f.rms or 1 for f in problem.forces], axis=1)
+    levels = [load.rms or 1 for load in problem.excitation]
+    push = np.linalg.norm(problem.inputs[elastic] * levels, axis=1)
     sizes = peaks * push / modes.stiffness[elastic]
+    sizes *= len(displacement) > 0
     chosen = np.argsort(-sizes)[: min(LIVE_SHAPES, np.count_nonzero(sizes))]
     return Drawing(
         points=outline.points,

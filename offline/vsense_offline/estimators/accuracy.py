@@ -1,19 +1,25 @@
-"""The predicted accuracy of a compiled estimator, frequency by frequency and in all."""
+"""The predicted accuracy of a compiled estimator, frequency by frequency and in all.
 
-from dataclasses import dataclass
+Spectra here are one-sided densities times half the sample rate, so white noise has its variance.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from vsense.model import Array
 from vsense_offline.estimators.compiled import Compiled
-from vsense_offline.estimators.loading import Loading, amplitudes
-from vsense_offline.estimators.smoother import SolvedSmoother, relative
 from vsense_offline.modal.problem import Problem
-from vsense_offline.modal.uncertainty import ModelError
+from vsense_offline.modal.spectral import SpectralProblem
+from vsense_offline.modal.uncertainty import ModelError, responses
 from vsense_offline.numerics.arrays import Complex
 
-POINTS = 300
-LOWEST = 1e-3  # of the top of the bands: stands for 0 Hz
+POOR = 0.3  # a relative error worth a warning: a fatigue life is then out by more than twice
+LOWEST = 1e-3  # of the top of the bands: stands for 0 Hz on a logarithmic axis
+CURVE_CELLS = 200
+AT_A_TIME = 512  # frequencies, to bound the memory that many outputs take
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,55 +30,123 @@ class Curve:
     errors: Array
 
 
-def band_grid(problem: Problem, points: int = POINTS) -> Array:
-    """Frequencies across all the forces' bands, evenly spaced in their logarithm."""
-    bands = np.array([force.band for force in problem.forces])
-    return np.geomspace(bands.min() or LOWEST * bands.max(), bands.max(), points)
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """The expected loads on a grid of frequencies, over which errors are integrated."""
+
+    dt: float
+    hz: Array
+    weights: Array  # weights @ spectrum is a variance
+    amplitudes: Array  # (lines, inputs): the square roots of their spectra
+
+    def pieces(self) -> Iterator["Loading"]:
+        for start in range(0, len(self.hz), AT_A_TIME):
+            some = slice(start, start + AT_A_TIME)
+            yield Loading(self.dt, self.hz[some], self.weights[some], self.amplitudes[some])
 
 
-def estimate_responses(problem: Problem, hz: Array) -> Complex:
-    """What a perfect estimator would give, per unit of each force."""
-    forces = len(problem.forces)
-    identity = np.broadcast_to(np.eye(forces), (len(hz), forces, forces))
-    return np.concatenate([identity, problem.response(problem.outputs, hz)], axis=1)
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Smoothed:
+    """A smoother from either designer. Spectra have a row per line and a column per estimate."""
+
+    compiled: Compiled
+    loading: Loading
+    errors: Array
+    signals: Array
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def adding(self, errors: Array, prediction: Array | float = 0.0) -> Self:
+        """With further, independent error spectra, and a further covariance of the prediction."""
+        compiled = self.compiled.with_errors(np.sqrt(self.loading.weights @ errors), prediction)
+        return replace(self, compiled=compiled, errors=self.errors + errors)
+
+    def misses(self, error: ModelError) -> tuple[Array, Array]:
+        """What a model error would add: spectra, and a covariance of the prediction."""
+        sensors = len(self.compiled.predict)
+        spectra = []
+        covariance = np.zeros((sensors, sensors))
+        for piece in self.loading.pieces():
+            parts = error(piece.hz, piece.amplitudes)
+            estimator, whitening = self.compiled.transfers(piece.hz * piece.dt)
+            spectra.append(power(estimate_errors(estimator, parts)))
+            innovations = np.sqrt(piece.weights)[:, None, None] * (whitening @ parts[:, :sensors])
+            covariance += np.tensordot(innovations, innovations.conj(), ([0, 2], [0, 2])).real
+        return np.vstack(spectra), covariance
+
+    def in_band_errors(self, problem: SpectralProblem) -> Array:
+        """Each estimate's relative RMS error within its band."""
+        weights = self.loading.weights[:, None] * problem.in_band(self.loading.hz)
+        errors, signals = (np.sum(weights * s, axis=0) for s in (self.errors, self.signals))
+        return np.sqrt(relative(errors, signals * problem.moving))
+
+    def by_frequency(self, band: tuple[float, float]) -> Curve:
+        """Error over signal, in cells that are evenly spaced in the logarithm of frequency."""
+        hz = self.loading.hz
+        edges = np.geomspace(band[0] or LOWEST * band[1], band[1], CURVE_CELLS)
+        starts = np.unique(np.searchsorted(hz, edges).clip(max=len(hz) - 1))
+        errors, signals = (np.add.reduceat(s, starts)[:-1] for s in (self.errors, self.signals))
+        middles = (hz[starts[:-1]] + hz[starts[1:] - 1]) / 2
+        return Curve(middles, np.sqrt(relative(errors, signals)))
+
+
+def estimate_errors(estimator: Complex, channels: Complex) -> Complex:
+    """(lines, estimates, parts), if the channels move by these parts and no force does."""
+    sensors = estimator.shape[2]
+    errors = estimator @ channels[:, :sensors]
+    errors[:, estimator.shape[1] + sensors - channels.shape[1] :] -= channels[:, sensors:]
+    return errors
+
+
+def error_parts(
+    estimator: Complex, response: Complex, amplitudes: Array, noise: Array
+) -> tuple[Complex, Array]:
+    """The estimates' errors from each input and each sensor's noise, and their true spectra.
+
+    `estimator` is (lines, estimates, sensors), `response` (lines, channels, inputs) and
+    `amplitudes` (lines, inputs). The errors are (lines, estimates, inputs + sensors).
+    """
+    channels = response * amplitudes[:, None]
+    outputs = channels[:, len(noise) :]
+    forces = np.arange(estimator.shape[1] - outputs.shape[1])
+    bias = estimate_errors(estimator, channels)
+    bias[:, forces, forces] -= amplitudes[:, forces]
+    signals = np.hstack([amplitudes[:, forces] ** 2, power(outputs)])
+    return np.concatenate([bias, estimator * noise], axis=2), signals
+
+
+def error_covariance(problem: SpectralProblem, smoothed: Smoothed, chosen: slice) -> Array:
+    """Of the errors of some estimates: their stated sizes, correlated as loads and noise are."""
+    covariance: Array | float = 0.0
+    for piece in smoothed.loading.pieces():
+        estimator = smoothed.compiled.transfer(piece.hz * piece.dt)
+        parts = error_parts(estimator, problem.response(piece.hz), piece.amplitudes, problem.noise)
+        weighted = np.sqrt(piece.weights)[:, None, None] * parts[0][:, chosen]
+        covariance += np.tensordot(weighted, weighted.conj(), ([0, 2], [0, 2])).real
+    assert smoothed.compiled.stds is not None
+    scales = relative(smoothed.compiled.stds[chosen], np.sqrt(np.diag(covariance)))
+    return np.outer(scales, scales) * covariance
 
 
 def errors_by_frequency(problem: Problem, compiled: Compiled, hz: Array, spectra: Array) -> Curve:
-    """Error over signal, from bias and noise. `spectra` are the forces' amplitude densities."""
-    truth, estimator = estimate_responses(problem, hz), compiled.transfer(hz * problem.dt)
-    bias = (estimator @ problem.sensed(hz) - truth) * spectra[:, None]
-    noise = estimator * problem.noise * np.sqrt(problem.dt)
-    errors = np.linalg.norm(np.concatenate([bias, noise], axis=2), axis=2)
-    return Curve(hz, relative(errors, np.linalg.norm(truth * spectra[:, None], axis=2)))
+    """Error over signal. `spectra` are the roots of the inputs' two-sided spectral densities."""
+    estimator = compiled.transfer(hz * problem.dt)
+    noise = problem.noise * np.sqrt(problem.dt)
+    errors, signals = error_parts(estimator, responses(problem, hz), spectra, noise)
+    return Curve(hz, np.sqrt(relative(power(errors), signals)))
 
 
-def with_added(
-    curve: Curve, problem: Problem, compiled: Compiled, smoother: SolvedSmoother, error: ModelError
-) -> Curve:
-    """The errors by frequency, with those of a model error."""
-    hz, spectra = curve.x, amplitudes(smoother, curve.x)
-    misses = _misses(compiled.transfer(hz * problem.dt), error(hz, spectra))
-    sizes = np.linalg.norm(estimate_responses(problem, hz) * spectra[:, None], axis=2)
-    return Curve(hz, np.hypot(curve.errors, relative(np.linalg.norm(misses, axis=2), sizes)))
+def band_grid(problem: Problem, points: int = 300) -> Array:
+    """Frequencies across the bands of all loads, evenly spaced in their logarithm."""
+    bands = np.array([load.band for load in problem.excitation])
+    return np.geomspace(bands.min() or LOWEST * bands.max(), bands.max(), points)
 
 
-def added_errors(
-    compiled: Compiled, dt: float, loading: Loading, error: ModelError
-) -> tuple[Array, Array]:
-    """What a model error adds: an RMS to each estimate, and a covariance to the prediction."""
-    sensors = len(compiled.predict)
-    variances, covariance = np.zeros(len(compiled.estimate)), np.zeros((sensors, sensors))
-    for hz, parts in loading.lines(error):
-        estimator, innovation = compiled.transfers(hz * dt)
-        variances += (abs(_misses(estimator, parts)) ** 2).sum(axis=(0, 2))
-        surprise = innovation @ parts[:, :sensors]
-        covariance += np.tensordot(surprise, surprise.conj(), ([0, 2], [0, 2])).real
-    return np.sqrt(variances), covariance
+def power(parts: Complex) -> Array:
+    """Of independent parts along the last axis."""
+    return np.asarray((parts.real**2 + parts.imag**2).sum(axis=-1))
 
 
-def _misses(estimator: Complex, parts: Complex) -> Complex:
-    """An estimate moves with the sensors' errors, and a true output with its own."""
-    sensors = estimator.shape[2]
-    misses = estimator @ parts[:, :sensors]
-    misses[:, estimator.shape[1] + sensors - parts.shape[1] :] -= parts[:, sensors:]
-    return misses
+def relative(errors: Array, sizes: Array) -> Array:
+    """An output that the loads do not move has no error."""
+    return errors / np.where(sizes > 0, sizes, np.inf)

@@ -1,6 +1,8 @@
 """What every estimator compiles to, and what follows from that matrix alone."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from vsense_offline.numerics.arrays import Complex
 from vsense_offline.numerics.frequency import state_response
 
 LONGEST_MEMORY = 2**15  # samples; a transient that outlasts this is not waited for
+WELL_CONDITIONED = 1e6  # eigenvectors that lose at most six digits
+TAPS_AT_ONCE = 128  # to bound the memory that a long lag takes
+
+# A transient has passed when it is below the usual error, or this share of the signal.
+SETTLED = 0.01
+GAP_MARGIN = 3  # standard deviations of the innovation that a missed sample may have held
+FOR_EVER = 30  # doublings of the sample period
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,17 +35,20 @@ class Compiled:
     prediction_covariance: Array | None = None  # of the next sample's error
     sensor_rms: Array | None = None  # under the expected loads
     estimate_rms: Array | None = None
+    further: Mapping[str, object] = field(default_factory=dict)  # extras, such as a schedule
 
     @property
-    def prediction_std(self) -> Array | None:
+    def prediction_std(self) -> tuple[float, ...]:
+        """For each sensor, or for none if it is not known."""
         covariance = self.prediction_covariance
-        return None if covariance is None else np.sqrt(np.diag(covariance))
+        return () if covariance is None else tuple(np.sqrt(np.diag(covariance)).tolist())
 
     @property
     def extras(self) -> dict[str, object]:
-        """What the flags use beside the matrix, as a model file carries it."""
+        """What a Pi uses beside the matrix, as a model file carries it."""
         names = "prediction_covariance", "sensor_rms", "estimate_rms"
-        return {name: v.tolist() for name in names if (v := getattr(self, name)) is not None}
+        known = {name: v.tolist() for name in names if (v := getattr(self, name)) is not None}
+        return {**known, **self.further}
 
     @property
     def matrix(self) -> Array:
@@ -72,12 +84,28 @@ class Compiled:
 
     def transfers(self, cycles: Array) -> tuple[Complex, Complex]:
         """From samples to the estimates, and to the error of the predicted sample."""
-        rows, sensors = np.vstack([self.estimate, self.predict]), len(self.predict)
+        rows = np.vstack([self.estimate, self.predict])
+        sensors = len(self.predict)
+        both = rows[:, : self.states] @ self.state_response(cycles)
         taps = rows[:, self.states :].reshape(len(rows), self.lag + 1, sensors)
-        powers = np.exp(2j * np.pi * np.outer(cycles, np.arange(self.lag + 2)))
-        past = rows[:, : self.states] @ state_response(self.transition, self.gain, cycles)
-        both = past + np.tensordot(powers[:, :-1], taps, axes=(1, 1))
-        return both[:, :-sensors], np.eye(sensors) - both[:, -sensors:] / powers[:, -1:, None]
+        for lags in np.array_split(np.arange(self.lag + 1), 1 + self.lag // TAPS_AT_ONCE):
+            both += np.tensordot(np.exp(2j * np.pi * np.outer(cycles, lags)), taps[:, lags], (1, 1))
+        ahead = np.exp(2j * np.pi * (self.lag + 1) * cycles)[:, None, None]
+        return both[:, :-sensors], np.eye(sensors) - both[:, -sensors:] / ahead
+
+    def state_response(self, cycles: Array) -> Complex:
+        """From samples to the state, of shape (frequencies, states, sensors)."""
+        if self._eigenvectors is None:
+            return state_response(self.transition, self.gain, cycles)
+        poles, vectors = self._eigenvectors
+        z = np.exp(2j * np.pi * cycles)[:, None, None]
+        return np.asarray(vectors @ (np.linalg.solve(vectors, self.gain) / (z - poles[:, None])))
+
+    @cached_property
+    def _eigenvectors(self) -> tuple[Complex, Complex] | None:
+        """The quick way to a frequency response, where it is safe, as for a balanced state."""
+        poles, vectors = np.linalg.eig(self.transition)
+        return (poles, vectors) if np.linalg.cond(vectors) < WELL_CONDITIONED else None
 
     def memory(self, disturbance: Array, tolerance: Array, longest: int = LONGEST_MEMORY) -> int:
         """Samples until a state error stays within `tolerance`, per estimate, in its effect.
@@ -86,11 +114,15 @@ class Compiled:
         grid that coarsens as it goes, sixteen to the octave.
         """
         visible = self.estimate[:, : self.states]
-        jump, stride, now, last = self.transition, 1, 0, 0
+        jump = self.transition
+        stride = 1
+        now = last = 0
         while now < longest:
             if (np.linalg.norm(visible @ disturbance, axis=1) > tolerance).any():
                 last = now + stride
-            disturbance, now = jump @ disturbance, now + stride
+            disturbance = jump @ disturbance
+            now += stride
             if now == 32 * stride:
-                jump, stride = jump @ jump, 2 * stride
+                jump = jump @ jump
+                stride *= 2
         return last

@@ -13,53 +13,64 @@ from vsense_offline.rig.rig import Rig
 
 
 def with_measurements(problem: Problem, rig: Rig, plain: ModalModel, points: Array) -> Problem:
-    """`points` are the rows of the calibration's points, and `plain` the FE model's own modes."""
-    sensors, outputs = problem.sensors, problem.outputs
-    given = np.vstack([sensors.weights, outputs.weights, problem.loads.T, points])
-    edges = np.cumsum([len(sensors) + len(outputs), len(rig.forces)])
-    rows, variances = (np.split(part, edges) for part in corrected_rows(rig, plain, given, points))
+    """`points` are the rows of the calibration's points, and `plain` the FE model's own modes.
+
+    Ambient loads keep the FE model's shapes: their own place is far less certain than those.
+    """
+    sensors = problem.sensors
+    count = len(sensors)
+    given = np.vstack([sensors.weights, problem.outputs.weights])
     gains = response_scales(rig)[:, None]
-    channels, scales = gains * rows[0], load_scales(rig)
-    direct = None if sensors.direct is None else gains[: len(sensors)] * sensors.direct
+    scales = load_scales(rig)
+    channels, channel_variances = corrected_rows(rig, plain, given, points)
+    loads, load_variances = corrected_rows(rig, plain, problem.loads.T, points)
+    sensors = replace(sensors, weights=(gains * channels)[:count])
+    if sensors.direct is not None:
+        sensors = replace(sensors, direct=gains[:count] * sensors.direct)
     if sensors.tilt is not None:
         tilt = corrected_rows(rig, plain, sensors.tilt, points)[0]
-        sensors = sensors.tilted(gains[: len(sensors)] * tilt)
-    calibration, misfit = rig.calibration, None
-    if calibration.points or any(calibration.pole_errors):
-        fitted = [index for index, point in enumerate(calibration.points) if point.own]
-        errors = np.zeros(len(plain.mass))
-        for mode, error in zip(calibration.modes, calibration.pole_errors, strict=False):
-            errors[plain.rigid + mode - 1] = error
-        misfit = Misfit(
-            edges=np.array(calibration.misfit_edges),
-            points=rows[2][fitted],
-            shared=np.array([calibration.points[index].shared for index in fitted]),
-            own=np.array([calibration.points[index].own for index in fitted]),
-            rows=channels,
-            tested=same_places(given[: edges[0]], points[fitted]),
-            row_variances=gains**2 * variances[0],
-            load_variances=variances[1].T * scales**2,
-            stiffness_stds=2 * errors * problem.modes.stiffness,
-        )
+        sensors = replace(sensors, tilt=gains[:count] * tilt)
+
+    calibration = rig.calibration
+    fitted = [index for index, point in enumerate(calibration.points) if point.own]
+    pole_errors = np.zeros(len(plain.mass))
+    for mode, error in zip(calibration.modes, calibration.pole_errors, strict=False):
+        pole_errors[plain.rigid + mode - 1] = error
+    unnamed = len(problem.excitation) - len(loads)
+    misfit = Misfit(
+        edges=np.array(calibration.misfit_edges),
+        points=corrected_rows(rig, plain, points, points)[0][fitted],
+        shared=np.array([calibration.points[index].shared for index in fitted]),
+        own=np.array([calibration.points[index].own for index in fitted]),
+        rows=gains * channels,
+        tested=same_places(given, points[fitted]),
+        row_variances=gains**2 * channel_variances,
+        load_variances=np.pad(load_variances.T * scales**2, ((0, 0), (0, unnamed))),
+        stiffness_stds=2 * pole_errors * problem.modes.stiffness,
+    )
+    heavier = calibration.modal_mass_scale
     return replace(
         problem,
-        sensors=replace(sensors, weights=channels[: len(sensors)], direct=direct),
-        outputs=replace(outputs, weights=channels[len(sensors) :]),
-        loads=rows[1].T * scales,
-        misfit=misfit,
+        sensors=sensors,
+        outputs=replace(problem.outputs, weights=misfit.rows[count:]),
+        loads=loads.T * scales,
+        ambient=tuple(replace(part, shapes=part.shapes / heavier) for part in problem.ambient),
+        misfit=misfit if calibration.points or pole_errors.any() else None,
     )
 
 
 def corrected_rows(rig: Rig, plain: ModalModel, rows: Array, points: Array) -> tuple[Array, Array]:
     """Modal weights with the measured shapes in place of the FE model's, and their variances."""
-    corrected, variances = rows.copy(), np.zeros_like(rows)
+    corrected = rows.copy()
+    variances = np.zeros_like(rows)
     if rig.calibration.shape_modes and len(points):
         massive = slice(np.count_nonzero(plain.mass))
         root = np.sqrt(plain.mass[massive])
         eigenvalues = plain.stiffness[massive] / plain.mass[massive]
         normalised = rows[:, massive] / root, points[:, massive] / root
         shapes, spread = measured_shapes(rig.calibration, eigenvalues, plain.rigid, *normalised)
-        corrected[:, massive], variances[:, massive] = shapes * root, spread * root**2
+        corrected[:, massive] = shapes * root
+        variances[:, massive] = spread * root**2
     return corrected, variances
 
 

@@ -1,16 +1,25 @@
 """Given modes as a linear model. Nothing is reduced, and no matrix is assembled."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
 from vsense.model import Array
+from vsense_offline.modal.ambient import with_levels
 from vsense_offline.modal.calibrated import with_measurements
-from vsense_offline.modal.linear import LinearModel, pose, sampling_window
+from vsense_offline.modal.linear import (
+    LinearModel,
+    Placement,
+    channels,
+    pose,
+    probes,
+    sampling_window,
+)
+from vsense_offline.modal.plausibility import undamped
 from vsense_offline.modal.problem import ModalModel, Problem
 from vsense_offline.modal.truncation import (
     GROWTH,
-    TruncatedModel,
     Truncation,
     growth_rate,
     omitted_flexibility,
@@ -20,8 +29,8 @@ from vsense_offline.rig.methods import Reduction
 from vsense_offline.rig.modes import ModeShapes
 from vsense_offline.rig.rig import Rig
 from vsense_offline.rig.tuning import Damping
-from vsense_offline.structure.channels import Placed, place, tilt_probes
-from vsense_offline.structure.probe import TENSOR_QUANTITIES
+from vsense_offline.structure.channels import Placed
+from vsense_offline.structure.probe import TENSOR_QUANTITIES, Probe
 from vsense_offline.structure.shapes.reader import read_shapes
 from vsense_offline.structure.shapes.structure import ModalStructure
 from vsense_offline.structure.tilt import tilt_warnings
@@ -31,37 +40,46 @@ COSTLY = 0.05  # of a response
 
 
 def from_modes(rig: Rig, source: ModeShapes) -> LinearModel:
+    """The linear model of a rig whose structure is these modes."""
+    if rig.reduction != Reduction():
+        rig.reduction.fail("", "given modes are not reduced; leave this table out")
     sampling_window(rig)  # a wrong data rate is reported before the long work
-    structure = read_shapes(source)
-    groups = [
-        [place(structure, item, rig.structure.gravity) for item in group]
-        for group in (rig.sensors, rig.forces, rig.outputs)
-    ]
-    points = [place(structure, point.channel) for point in rig.calibration.points]
-    *rows, tested = (np.hstack(structure.rows([p.probe for p in g])) for g in (*groups, points))
+    return _posed(read_shapes(source), rig)
+
+
+def _posed(structure: ModalStructure, rig: Rig) -> LinearModel:
+    placed = Placement.of(rig, structure)
     plain = _plain_modes(structure)
-    tilts = (np.hstack(structure.rows(tilt_probes(group))) for group in groups[::2])
-    problem = with_measurements(pose(rig, plain, *rows).tilted(*tilts), rig, plain, tested)
-    sensors, forces, outputs = (tuple(placed.channel for placed in group) for group in groups)
-    responses = groups[0] + groups[2]
-    truncation = _truncation(structure, problem, responses, groups[1])
+    basis = np.nan_to_num(np.hstack([structure.shapes, structure.residual]), copy=False)
+
+    def rows(read: Sequence[Probe]) -> Array:
+        return np.hstack(structure.rows(read))
+
+    problem = pose(rig, plain, placed, rows, basis)
+    problem, levels = with_levels(
+        with_measurements(problem, rig, plain, rows(probes(placed.points)))
+    )
+    responses = placed.sensors + placed.outputs
+    truncation = _truncation(structure, problem, responses, placed.forces)
     notes, warnings = _cost(structure, truncation, responses)
-    modes, moves = problem.modes, (placed.probe.note for group in groups for placed in group)
-    return TruncatedModel(
+    names = "mass", "damping", "stiffness"
+    return LinearModel(
         problem=problem,
-        sensors=sensors,
-        forces=forces,
-        outputs=outputs,
+        sensors=channels(placed.sensors),
+        forces=channels(placed.forces),
+        outputs=channels(placed.outputs),
+        natural_hz=problem.modes.natural_hz,
+        structure=structure,
+        basis=basis,
+        for_rig=partial(_posed, structure),
         dofs=structure.size,
-        outline=make_outline(
-            structure, np.nan_to_num(np.hstack([structure.shapes, structure.residual]), copy=False)
-        ),
-        matrices={key: np.diag(getattr(modes, key)) for key in ("mass", "damping", "stiffness")},
+        outline=make_outline(structure, basis),
+        matrices={name: np.diag(getattr(problem.modes, name)) for name in names},
         frequencies=np.column_stack([structure.frequencies_hz] * 2),
         truncation=truncation,
         sources=structure.sources,
-        notes=(*structure.notes, *filter(None, moves), *_choices(rig, structure), *notes),
-        warnings=(*structure.warnings, *_warnings(rig, structure), *warnings),
+        notes=(*structure.notes, *placed.notes(), *_choices(rig, structure), *notes, *levels),
+        warnings=(*structure.warnings, *undamped(problem), *_warnings(rig, structure), *warnings),
     )
 
 
@@ -79,7 +97,7 @@ def _truncation(
 ) -> Truncation | None:
     elastic = slice(structure.rigid, None)
     eigenvalues = structure.eigenvalues[elastic]
-    if structure.complete or not len(eigenvalues):
+    if structure.complete or not len(eigenvalues) or problem.ambient:
         return None
     (rows, static_rows), (loads, static_loads) = (
         structure.rows([placed.probe for placed in group]) for group in (responses, forces)
@@ -140,17 +158,13 @@ def _choices(rig: Rig, structure: ModalStructure) -> Iterator[str]:
     if structure.damping != Damping():
         own = rig.damping == Damping()
         yield "the damping is that of the modes' file" if own else "[damping] overrides the file's"
-    if rig.reduction != Reduction():
-        yield "[reduction] has no effect on given modes"
 
 
 def _warnings(rig: Rig, structure: ModalStructure) -> Iterator[str]:
     yield from tilt_warnings(rig, structure, structure.frequencies_hz)
-    if rig.damping == structure.damping == Damping() and not any(rig.calibration.damping):
-        yield "the structure has no damping; real ones have a `ratio` of about 0.002 to 0.02"
-    top = max(force.band[1] if force.band else rig.sample_rate / 4 for force in rig.forces)
+    top = max(load.band[1] if load.band else rig.sample_rate / 4 for load in rig.excitation)
     if not structure.complete and (last := structure.frequencies_hz[-1]) < REACH * top:
         yield (
-            f"the modes end at {last:.5g} Hz, and the forces reach {top:g} Hz; a missing mode in "
+            f"the modes end at {last:.5g} Hz, and the loads reach {top:g} Hz; a missing mode in "
             f"or near the band makes estimates wrong, so export those up to {REACH * top:g} Hz"
         )

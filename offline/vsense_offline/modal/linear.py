@@ -1,61 +1,123 @@
-"""The waist: all that is kept of a structure, however it was known."""
+"""A structure that is known by its matrices or its modes, as a small linear model."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from vsense.adc.timing import plan
 from vsense.errors import InputError
 from vsense.model import Array, Channel
-from vsense_offline.modal.problem import Conditioning, ModalModel, Problem, Readout, SamplingWindow
-from vsense_offline.modal.reduction_check import ReductionCheck
+from vsense_offline.modal.description import Description
+from vsense_offline.modal.modal_response import spectral_problem
+from vsense_offline.modal.problem import (
+    AmbientLoad,
+    Conditioning,
+    ModalModel,
+    Problem,
+    Readout,
+    SamplingWindow,
+)
+from vsense_offline.modal.spectral import SpectralProblem
+from vsense_offline.modal.truncation import Truncation
 from vsense_offline.reduction import Outline
 from vsense_offline.rig.channels import DERIVATIVE
 from vsense_offline.rig.rig import Rig
+from vsense_offline.structure import Probe, Structure
+from vsense_offline.structure.channels import Placed, place
+from vsense_offline.structure.load_field import LoadField, independent_patterns, load_field
+from vsense_offline.structure.shapes.structure import ModalStructure
+
+Rows = Callable[[Sequence[Probe]], Array]  # to a row of weights on the modal coordinates for each
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LinearModel:
+class LinearModel(Description):
     """A small linear model and its channels. An estimator is designed from `problem` alone."""
 
     problem: Problem
-    sensors: tuple[Channel, ...]
-    forces: tuple[Channel, ...]
-    outputs: tuple[Channel, ...]
-    dofs: int  # of the model as it was given
-    outline: Outline | None = None  # in the coordinates that the modes' shapes are given in
-    matrices: Mapping[str, Array] = field(default_factory=dict)  # mass, damping and stiffness
-    frequencies: Array = field(default_factory=lambda: np.zeros((0, 2)))  # full and reduced
-    reduction: ReductionCheck | None = None
-    sources: tuple[Path, ...] = ()  # the files that were read
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    structure: Structure | ModalStructure
+    basis: Array  # (DOFs, the coordinates that the modes' shapes are given in)
+    for_rig: Callable[[Rig], "LinearModel"]  # the same reduction, for a rig with more outputs
+    outline: Outline | None = None  # in those coordinates
+    truncation: Truncation | None = None  # of given modes, unless they are all that there are
 
-    def estimates(self, stds: Array | None) -> tuple[tuple[Channel, ...], tuple[Channel, ...]]:
-        """The forces and the outputs, with their predicted errors if these are known."""
-        channels = self.forces + self.outputs
-        if stds is not None:
-            channels = tuple(replace(c, std=float(s)) for c, s in zip(channels, stds, strict=True))
-        return channels[: len(self.forces)], channels[len(self.forces) :]
+    @property
+    def band(self) -> tuple[float, float] | None:
+        edges = [edge for load in self.problem.excitation for edge in load.band or [np.inf]]
+        return (min(edges), max(edges)) if np.isfinite(edges).all() else None
+
+    def waist(self, rolloff: int) -> SpectralProblem:
+        unreduced = self.reduction.full.modes if self.reduction else None
+        return spectral_problem(self.problem, rolloff, unreduced)
 
 
-def pose(rig: Rig, modes: ModalModel, sensors: Array, forces: Array, outputs: Array) -> Problem:
-    """The rig's problem on some plain modes. Each array has a row of modal weights per channel."""
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """All that a rig puts on its structure."""
+
+    sensors: list[Placed]
+    forces: list[Placed]
+    outputs: list[Placed]
+    points: list[Placed]  # those of its calibration
+    fields: list[LoadField]  # its ambient loads
+
+    @classmethod
+    def of(cls, rig: Rig, structure: Structure | ModalStructure) -> "Placement":
+        points = [point.channel for point in rig.calibration.points]
+        sensors, forces, outputs, tested = (
+            [place(structure, item, rig.structure.gravity) for item in group]
+            for group in (rig.sensors, rig.forces, rig.outputs, points)
+        )
+        fields = [load_field(structure, ambient, rig) for ambient in rig.ambient]
+        return cls(sensors, forces, outputs, tested, fields)
+
+    def notes(self) -> Iterator[str]:
+        """What had to be assumed to place them."""
+        yield from filter(None, (p.probe.note for p in self.sensors + self.forces + self.outputs))
+        yield from (note for field in self.fields for note in field.notes)
+
+
+def probes(group: Sequence[Placed]) -> list[Probe]:
+    return [placed.probe for placed in group]
+
+
+def channels(group: Sequence[Placed]) -> tuple[Channel, ...]:
+    return tuple(placed.channel for placed in group)
+
+
+def pose(rig: Rig, modes: ModalModel, placed: Placement, rows: Rows, basis: Array) -> Problem:
+    """The rig's problem on some plain modes, whose shapes on the DOFs are basis @ modes.shapes."""
     _check_pins(rig, modes)
+
+    def readout(group: list[Placed]) -> Readout:
+        weights = rows(probes(group))
+        tilts = np.zeros_like(weights)
+        tilts[[item.tilt is not None for item in group]] = rows([p.tilt for p in group if p.tilt])
+        derivative = np.array([DERIVATIVE[item.channel.quantity] for item in group], int)
+        return Readout(weights, derivative, tilt=tilts if tilts.any() else None)
+
+    shapes = [modal_patterns(field, modes, basis) for field in placed.fields]
     return Problem(
         dt=rig.dt,
         modes=modes.tuned(rig.damping, rig.calibration),
         forces=rig.forces,
-        loads=forces.T,
-        sensors=Readout(sensors, np.array([DERIVATIVE[s.quantity] for s in rig.sensors], int)),
+        loads=rows(probes(placed.forces)).T,
+        sensors=readout(placed.sensors),
         noise=np.array([sensor.noise for sensor in rig.sensors]),
         window=sampling_window(rig),
-        outputs=Readout(outputs, np.array([DERIVATIVE[o.quantity] for o in rig.outputs], int)),
+        outputs=readout(placed.outputs),
         frequency_uncertainty=rig.uncertainty.frequency,
         conditioning=Conditioning.of(rig.sensors),
+        ambient=tuple(map(AmbientLoad, rig.ambient, shapes)),
+        stresses=np.array([output.quantity == "stress" for output in rig.outputs], bool),
     )
+
+
+def modal_patterns(field: LoadField, modes: ModalModel, basis: Array) -> Array:
+    """Independent modal loads P, of shape (coordinates, rank), with P Pᵀ = Φᵀ W Φ."""
+    forces = modes.shapes.T @ field.forces(basis)
+    return independent_patterns(forces @ forces.T)
 
 
 def sampling_window(rig: Rig) -> SamplingWindow:

@@ -26,7 +26,7 @@ class Misfit:
     rows: Array  # of the channels
     tested: NDArray[np.bool_]  # (channels, points): which is at which
     row_variances: Array
-    load_variances: Array  # (coordinates, forces)
+    load_variances: Array  # (coordinates, inputs)
     stiffness_stds: Array  # of each coordinate's complex stiffness, k + iωc
 
     def of_channels(self, chosen: list[int]) -> "Misfit":
@@ -37,14 +37,16 @@ class Misfit:
         self, hz: Array, receptance: Complex, loads: Array, amplitudes: Array, sensors: int
     ) -> Array:
         """Independent errors of displacement: (frequencies, channels, parts)."""
-        band, gains = np.searchsorted(self.edges, hz), np.abs(receptance) ** 2
+        band = np.searchsorted(self.edges, hz)
+        gains = np.abs(receptance) ** 2
         power = gains * (amplitudes**2 @ loads.T**2)  # of each coordinate
         modal = gains * (power * self.stiffness_stds**2 + amplitudes**2 @ self.load_variances.T)
         moved = modal.any(axis=0)
         parts = [np.sqrt(modal[:, None, moved]) * self.rows[:, moved]]
         unknown = power @ self.row_variances.T
         if len(self.points):
-            shared, own = self.shared.T[band, :, None], self.own.T[band, None]
+            shared = self.shared.T[band, :, None]
+            own = self.own.T[band, None]
             weights, left = self._carried(power)
             parts += [weights @ shared, weights * own]
             unknown += left * (np.mean(shared**2, axis=1) + np.mean(own**2, axis=2))
@@ -57,7 +59,8 @@ class Misfit:
 
         Away from the points this is modal expansion, weighted by how much each mode moves.
         """
-        sizes, reach = np.sqrt(power @ self.points.T**2) + 1e-150, power @ self.rows.T**2
+        sizes = np.sqrt(power @ self.points.T**2) + 1e-150
+        reach = power @ self.rows.T**2
         weighted = power[:, :, None] * self.points.T / sizes[:, None]
         known = self.points @ weighted / sizes[:, :, None] + INDEPENDENT * np.eye(len(self.points))
         across = self.rows @ weighted

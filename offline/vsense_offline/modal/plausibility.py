@@ -1,10 +1,11 @@
-"""Values that a structure could have, but that a wrong unit more likely gave it."""
+"""Values that a structure could have, but that a slip in the rig more likely gave it."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from vsense.model import Array
+from vsense_offline.modal.problem import Problem
 from vsense_offline.rig.material import Material
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure import Structure
@@ -28,8 +29,14 @@ def unit_warnings(rig: Rig, structure: Structure, frequencies_hz: Array) -> Iter
         yield f"check the unit of length: {cause}. Lengths are in metres unless a unit is stated"
 
 
+def undamped(problem: Problem) -> Iterator[str]:
+    if problem.modes.coupling is None and not problem.modes.damping.any():
+        yield "the structure has no damping; real ones have a `ratio` of about 0.002 to 0.02"
+
+
 def _material(material: Material) -> str | None:
-    density, sound = material.density, np.sqrt(material.modulus / material.density)
+    density = material.density
+    sound = np.sqrt(material.modulus / density)
     if not LIGHTEST <= density <= HEAVIEST:
         return f"no structural material has a density of {density:g} kg/m³"
     if sound > FASTEST_SOUND or (sound < SLOWEST_SOUND and density > METAL):
@@ -40,9 +47,10 @@ def _material(material: Material) -> str | None:
 def _size(rig: Rig, structure: Structure, elastic_hz: Array) -> str | None:
     if structure.geometry is None or not len(structure.geometry.points) or not len(elastic_hz):
         return None
-    size, first = float(np.ptp(structure.geometry.points, axis=0).max()), float(elastic_hz[0])
-    top = max(force.band[1] if force.band else rig.sample_rate / 20 for force in rig.forces)
-    load = max(force.rms or np.inf for force in rig.forces)
+    size = float(np.ptp(structure.geometry.points, axis=0).max())
+    first = float(elastic_hz[0])
+    top = max(load.band[1] if load.band else rig.sample_rate / 20 for load in rig.excitation)
+    load = max(load.rms or np.inf for load in rig.excitation)
     floppy = GRAVITY / (2 * np.pi * first) ** 2 > MOST_SAG * size or top > WIDEST_RANGE * first
     massive = GRAVITY * _translating_mass(structure) > HEAVIEST_LOADED * load
     tiny = 0 < size < SMALL and first > 10 * rig.sample_rate

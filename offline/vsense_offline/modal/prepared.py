@@ -2,13 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from vsense.model import Array
+from vsense_offline.modal.ambient import with_levels
 from vsense_offline.modal.calibrated import with_measurements
-from vsense_offline.modal.linear import LinearModel, pose, sampling_window
-from vsense_offline.modal.plausibility import unit_warnings
+from vsense_offline.modal.linear import (
+    LinearModel,
+    Placement,
+    channels,
+    pose,
+    probes,
+    sampling_window,
+)
+from vsense_offline.modal.plausibility import undamped, unit_warnings
 from vsense_offline.modal.problem import ModalModel, Problem, uncouple
 from vsense_offline.modal.reduction_check import (
     ReductionCheck,
@@ -18,12 +27,11 @@ from vsense_offline.modal.reduction_check import (
 from vsense_offline.modal.supports import on_moving_base, with_dashpots
 from vsense_offline.reduction import Announce, Reduced, Unreduced, reduce
 from vsense_offline.rig.rig import Rig
-from vsense_offline.rig.tuning import Calibration, Damping
+from vsense_offline.rig.tuning import Calibration
 from vsense_offline.structure import Probe, Structure, read_structure
-from vsense_offline.structure.channels import Placed, place, tilt_probes
 from vsense_offline.structure.tilt import tilt_warnings
 
-MOST_DASHPOTS = 64  # at which the unreduced model is made exact
+MOST_EXACT = 64  # dashpots, or channels, at which the unreduced model is made exact
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,51 +42,56 @@ class Prepared(LinearModel):
     reduced: Reduced
 
 
-Groups = Sequence[Sequence[Placed]]  # sensors, forces and outputs
-
-
 def prepare(rig: Rig, announce: Announce | None = None) -> Prepared:
+    """The rig's FE model, reduced. A long reduction first tells `announce` what to expect."""
     sampling_window(rig)  # a wrong data rate is reported before the long work
     structure = read_structure(rig.structure)
-    groups = [
-        [place(structure, item, rig.structure.gravity) for item in group]
-        for group in (rig.sensors, rig.forces, rig.outputs)
-    ]
-    probes = [placed.probe for group in groups for placed in group]
-    probes += [structure.master(at) for at in rig.reduction.masters]
-    points = [place(structure, point.channel) for point in rig.calibration.points]
-    reduced = _reduce(rig, structure, [*groups, points], _reach(rig), announce)
+    placed = Placement.of(rig, structure)
+    reduced = _reduce(rig, structure, placed, _reach(rig), announce)
     if (top := _highest_calibrated(rig, reduced)) > _reach(rig):
-        reduced = _reduce(rig, structure, [*groups, points], top, announce)
+        reduced = _reduce(rig, structure, placed, top, announce)
+    return _posed(structure, reduced, rig, placed)
 
-    plain, full_hz = plain_modes(reduced), np.asarray(reduced.full_frequencies_hz)
-    problem = reduced_problem(rig, reduced, plain, groups, structure)
-    problem = with_measurements(
-        problem, rig, plain, _rows(reduced, plain, [p.probe for p in points])
-    )
-    frequencies = np.array(list(zip(full_hz, plain.frequencies_hz, strict=False)))
-    sensors, forces, outputs = (tuple(placed.channel for placed in group) for group in groups)
+
+def _posed(
+    structure: Structure, reduced: Reduced, rig: Rig, placed: Placement | None = None
+) -> Prepared:
+    placed = placed or Placement.of(rig, structure)
+    moved_masters = [structure.master(at).note for at in rig.reduction.masters]
+    plain = plain_modes(reduced)
+    problem = _problem(rig, structure, placed, reduced, plain)
+    problem = with_measurements(problem, rig, plain, _rows(reduced, plain, probes(placed.points)))
+    problem, levels = with_levels(problem)
+    notes = [*structure.notes, *reduced.notes, *placed.notes(), *filter(None, moved_masters)]
+    if problem.sensors.direct is not None:
+        notes += [
+            "accelerations are absolute; displacements and velocities are relative to the base"
+        ]
+    both_hz = zip(reduced.full_frequencies_hz, plain.frequencies_hz, strict=False)
     return Prepared(
         structure=structure,
         reduced=reduced,
         problem=problem,
-        sensors=sensors,
-        forces=forces,
-        outputs=outputs,
+        sensors=channels(placed.sensors),
+        forces=channels(placed.forces),
+        outputs=channels(placed.outputs),
+        natural_hz=problem.modes.natural_hz,
+        basis=reduced.basis,
+        for_rig=partial(_posed, structure, reduced),
         dofs=structure.size,
         outline=reduced.outline,
         matrices=_matrices(rig, reduced, problem.modes, _shift(reduced)),
-        frequencies=frequencies,
-        reduction=_check(rig, reduced, plain, groups, structure),
+        frequencies=np.array(list(both_hz)),
+        reduction=_check(rig, structure, placed, reduced, plain),
         sources=structure.sources,
-        notes=(*structure.notes, *reduced.notes, *_notes(problem, probes)),
+        notes=(*notes, *levels),
         warnings=tuple(_warnings(rig, structure, reduced, problem)),
     )
 
 
 def _reach(rig: Rig) -> float:
     """The highest frequency that matters, in the model as it is before calibration."""
-    used = highest_frequency(rig.forces, rig.dt, rig.estimator)
+    used = highest_frequency(rig.excitation, rig.dt, getattr(rig.estimator, "rolloff", None))
     return used / float(np.sqrt(rig.calibration.stiffness_scale))
 
 
@@ -89,15 +102,17 @@ def _highest_calibrated(rig: Rig, reduced: Reduced) -> float:
 
 
 def _reduce(
-    rig: Rig, structure: Structure, groups: Groups, reach: float, announce: Announce | None
+    rig: Rig, structure: Structure, placed: Placement, reach: float, announce: Announce | None
 ) -> Reduced:
     asked = rig.reduction
-    probes = [placed.probe for group in groups for placed in group]
-    probes += tilt_probes(groups[0])
-    masters = [structure.dashpots, *(p.dofs for p in probes if not p.distributed)]
+    read = probes(placed.sensors + placed.forces + placed.outputs + placed.points)
+    read += [sensor.tilt for sensor in placed.sensors if sensor.tilt]
+    masters = [structure.dashpots, *(probe.dofs for probe in read if not probe.distributed)]
     masters += [np.array(structure.masters(at)) for at in asked.masters]
-    loads = [placed.probe.vector(structure.size) for placed in groups[1]]
-    loads += [np.eye(1, structure.size, dof)[0] for dof in structure.dashpots[:MOST_DASHPOTS]]
+    # By reciprocity, a load at a channel stands for that channel's response to a load anywhere.
+    loaded = placed.forces or (placed.sensors + placed.outputs)[:MOST_EXACT]
+    loads = [probe.vector(structure.size) for probe in probes(loaded)]
+    loads += [np.eye(1, structure.size, dof)[0] for dof in structure.dashpots[:MOST_EXACT]]
     return reduce(
         structure,
         np.concatenate(masters),
@@ -111,18 +126,20 @@ def _reduce(
 
 
 def _check(
-    rig: Rig, reduced: Reduced, plain: ModalModel, groups: Groups, structure: Structure
+    rig: Rig, structure: Structure, placed: Placement, reduced: Reduced, plain: ModalModel
 ) -> ReductionCheck:
     """Both sides get the calibrated frequencies of the modes that both have, and nothing else."""
-    given, known = rig.calibration, len(reduced.full_frequencies_hz) - reduced.rigid
+    given = rig.calibration
+    known = len(reduced.full_frequencies_hz) - reduced.rigid
     pins = {m: hz for m, hz in zip(given.modes, given.frequencies, strict=True) if m <= known}
     ratios = tuple(z for m, z in zip(given.modes, given.damping, strict=False) if m <= known)
     shared = Calibration(given.stiffness_scale, tuple(pins), tuple(pins.values()), ratios)
     rig = replace(rig, calibration=shared)
+    placed = replace(placed, fields=[])  # the two sides would split a field into other patterns
     return ReductionCheck(
         reduced.method,
-        reduced_problem(rig, reduced, plain, groups, structure),
-        reduced_problem(rig, reduced.full, plain_modes(reduced.full), groups, structure),
+        _problem(rig, structure, placed, reduced, plain),
+        _problem(rig, structure, placed, reduced.full, plain_modes(reduced.full)),
     )
 
 
@@ -131,17 +148,20 @@ def plain_modes(reduced: Reduced | Unreduced) -> ModalModel:
     return uncouple(reduced.mass, reduced.stiffness, reduced.rigid, _shift(reduced))
 
 
-def reduced_problem(
-    rig: Rig, reduced: Reduced | Unreduced, plain: ModalModel, groups: Groups, structure: Structure
+def _problem(
+    rig: Rig,
+    structure: Structure,
+    placed: Placement,
+    reduced: Reduced | Unreduced,
+    plain: ModalModel,
 ) -> Problem:
     plain = with_dashpots(rig, plain, structure, reduced.basis)
-    problem = pose(rig, plain, *(_rows(reduced, plain, [p.probe for p in g]) for g in groups))
-    problem = problem.tilted(*(_rows(reduced, plain, tilt_probes(g)) for g in groups[::2]))
+    problem = pose(rig, plain, placed, partial(_rows, reduced, plain), reduced.basis)
     return on_moving_base(rig, problem, structure)
 
 
-def _rows(reduced: Reduced | Unreduced, plain: ModalModel, probes: Sequence[Probe]) -> Array:
-    rows = [reduced.row(probe) for probe in probes]
+def _rows(reduced: Reduced | Unreduced, plain: ModalModel, read: Sequence[Probe]) -> Array:
+    rows = [reduced.row(probe) for probe in read]
     return np.asarray(np.reshape(rows, (-1, len(plain.mass))) @ plain.shapes)
 
 
@@ -167,16 +187,8 @@ def _matrices(rig: Rig, reduced: Reduced, modes: ModalModel, shift: float) -> di
     return {name: rig.calibration.modal_mass_scale * matrix for name, matrix in matrices.items()}
 
 
-def _notes(problem: Problem, probes: Sequence[Probe]) -> Iterator[str]:
-    yield from filter(None, (probe.note for probe in probes))
-    if problem.sensors.direct is not None:
-        yield "accelerations are absolute; displacements and velocities are relative to the base"
-
-
 def _warnings(rig: Rig, structure: Structure, reduced: Reduced, problem: Problem) -> Iterator[str]:
     yield from unit_warnings(rig, structure, reduced.full_frequencies_hz)
     yield from tilt_warnings(rig, structure, reduced.full_frequencies_hz)
     yield from frequency_warnings(reduced, rig.reduction, _reach(rig))
-    measured = any(rig.calibration.damping)
-    if rig.damping == Damping() and problem.modes.coupling is None and not measured:
-        yield "the structure has no damping; real ones have a `ratio` of about 0.002 to 0.02"
+    yield from undamped(problem)

@@ -1,4 +1,4 @@
-"""The reduced model in coordinates that uncouple it, and what an estimator is asked to do."""
+"""A structure in the coordinates that uncouple it, with its loads, sensors and outputs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,8 @@ from scipy.linalg import eigh
 
 from vsense.model import Array
 from vsense_offline.modal.misfit import Misfit
-from vsense_offline.rig.channels import Force, Sensor
+from vsense_offline.numerics.arrays import Complex, Mask
+from vsense_offline.rig.channels import Ambient, Force, Load, Sensor
 from vsense_offline.rig.tuning import Calibration, Damping
 
 # A coordinate with this little mass, against the heaviest, has no frequency worth naming.
@@ -42,16 +43,24 @@ class ModalModel:
             return np.sqrt(self.stiffness / self.mass) / (2 * np.pi)
 
     @property
+    def natural_hz(self) -> Array:
+        """The finite frequencies, in ascending order."""
+        return np.sort(self.frequencies_hz[self.mass > 0])
+
+    @property
     def elastic(self) -> slice:
         """The coordinates between the rigid-body modes and the massless ones."""
         return slice(self.rigid, np.count_nonzero(self.mass))
 
+    @property
+    def ratios(self) -> Array:
+        """The damping of the elastic modes, as fractions of critical."""
+        damping = self.damping + (0 if self.coupling is None else np.diag(self.coupling))
+        return damping[self.elastic] / (2 * np.sqrt(self.mass * self.stiffness)[self.elastic])
+
     def ratio(self, index: int) -> float:
-        """The damping of an elastic mode, as a fraction of critical."""
-        damping = self.damping[index] + (
-            0 if self.coupling is None else self.coupling[index, index]
-        )
-        return float(damping / (2 * np.sqrt(self.mass[index] * self.stiffness[index])))
+        """The same for one elastic mode, counted among all coordinates."""
+        return float(self.ratios[index - self.rigid])
 
     def tuned(self, damping: Damping, calibration: Calibration) -> "ModalModel":
         stiffness = calibration.stiffnesses(self.mass, self.stiffness, self.rigid)
@@ -61,23 +70,31 @@ class ModalModel:
         total = calibration.dampings(self.mass, stiffness, coefficients + coupled, self.rigid)
         return replace(self, damping=total - coupled, stiffness=stiffness)
 
-    def receptance(self, hz: Array) -> NDArray[np.complex128]:
+    def receptance(self, hz: Array) -> Complex:
         """Displacement per unit force: a row per frequency, a column per coordinate."""
         s = 2j * np.pi * hz[:, None]
         return np.reciprocal(self.mass * s**2 + self.damping * s + self.stiffness, dtype=complex)
 
-    def motion(self, hz: Array, loads: Array) -> NDArray[np.complex128]:
+    def motion(self, hz: Array, loads: Array) -> Complex:
         """The response to columns of modal loads, of shape (frequencies, coordinates, loads)."""
         receptance = self.receptance(hz)[:, :, None]
+        free = receptance * loads
         if self.coupling is None:
-            return receptance * loads
-        values, vectors = np.linalg.eigh(self.coupling)  # a few dashpots have a low rank
+            return free
+        # A few dashpots have a low rank, so Woodbury's identity closes their loop cheaply.
+        values, vectors = np.linalg.eigh(self.coupling)
         kept = abs(values) > 1e-13 * abs(values).max()
-        values, vectors = values[kept], vectors[:, kept]
-        free, moved = receptance * loads, receptance * vectors
-        impedance = 2j * np.pi * hz[:, None, None] * values[:, None]
-        loop = np.eye(len(values)) + impedance * (vectors.T @ moved)
+        vectors = vectors[:, kept]
+        moved = receptance * vectors
+        impedance = 2j * np.pi * hz[:, None, None] * values[kept, None]
+        loop = np.eye(kept.sum()) + impedance * (vectors.T @ moved)
         return free - moved @ np.linalg.solve(loop, impedance * (vectors.T @ free))
+
+    def between(self, rows: Array, hz: Array, loads: Array) -> Complex:
+        """rows @ motion, of shape (frequencies, rows, loads), by the cheaper order of products."""
+        if self.coupling is None and len(rows) < loads.shape[1]:
+            return (rows * self.receptance(hz)[:, None]) @ loads
+        return rows @ self.motion(hz, loads)
 
 
 def uncouple(mass: Array, stiffness: Array, rigid: int, shift: float) -> ModalModel:
@@ -85,8 +102,8 @@ def uncouple(mass: Array, stiffness: Array, rigid: int, shift: float) -> ModalMo
     definite = stiffness + shift * mass
     scale = np.diag(definite) ** -0.5
     masses, vectors = eigh(mass * np.outer(scale, scale), definite * np.outer(scale, scale))
-    masses, shapes = masses[::-1], scale[:, None] * vectors[:, ::-1]
-    masses = np.where(masses > MASSLESS * masses[0], masses, 0.0)
+    shapes = scale[:, None] * vectors[:, ::-1]
+    masses = np.where(masses > MASSLESS * masses[-1], masses, 0.0)[::-1]
     stiffnesses = np.einsum("ij,ij->j", shapes, stiffness @ shapes)
     stiffnesses[:rigid] = 0.0
     return ModalModel(masses, np.zeros_like(masses), stiffnesses, shapes, rigid)
@@ -94,26 +111,22 @@ def uncouple(mass: Array, stiffness: Array, rigid: int, shift: float) -> ModalMo
 
 @dataclass(frozen=True, eq=False)
 class Readout:
-    """Channel i reads weights[i] @ q, differentiated derivative[i] times, plus direct[i] @ f.
+    """Channel i reads weights[i] @ q, differentiated derivative[i] times.
 
-    An accelerometer also reads tilt[i] @ q, which is gravity times its rotation.
+    To that it adds direct[i] @ f where a force f is the acceleration of the base, and tilt[i] @ q
+    where it is an accelerometer that turns in gravity.
     """
 
-    weights: Array
+    weights: Array  # (channels, coordinates)
     derivative: NDArray[np.int_]
-    direct: Array | None = None  # only where a force is the acceleration of the base
-    tilt: Array | None = None
+    direct: Array | None = None  # (channels, forces)
+    tilt: Array | None = None  # (channels, coordinates)
 
     def __len__(self) -> int:
         return len(self.derivative)
 
     def __getitem__(self, chosen: list[int]) -> "Readout":
-        direct = None if self.direct is None else self.direct[chosen]
-        tilt = None if self.tilt is None else self.tilt[chosen]
-        return Readout(self.weights[chosen], self.derivative[chosen], direct, tilt)
-
-    def tilted(self, tilt: Array) -> "Readout":
-        return replace(self, tilt=tilt if tilt.any() else None)
+        return Readout(*(None if rows is None else rows[chosen] for rows in vars(self).values()))
 
     def of(self, motion: Array, forces: Array | None = None) -> Array:
         """The channels' rows, given motion[d] = the rows of q's d-th derivative, and f's."""
@@ -122,7 +135,7 @@ class Readout:
             rows = rows + self.tilt @ motion[0]
         return rows if self.direct is None or forces is None else rows + self.direct @ forces
 
-    def sees(self, rigid: int) -> NDArray[np.bool_]:
+    def sees(self, rigid: int) -> Mask:
         """Which channels respond to rigid-body motion."""
         sizes = np.abs(self.weights)
         return sizes[:, :rigid].max(axis=1, initial=0) > NEGLIGIBLE * sizes.max(axis=1)
@@ -140,7 +153,7 @@ class SamplingWindow:
         nodes, weights = np.polynomial.legendre.leggauss(5)
         return self.aperture / 2 * nodes - self.skews[:, None], weights / 2
 
-    def response(self, hz: Array) -> NDArray[np.complex128]:
+    def response(self, hz: Array) -> Complex:
         """A row per frequency, a column per sensor."""
         times, weights = self.points()
         return np.asarray(np.exp(2j * np.pi * hz[:, None, None] * times) @ weights, complex)
@@ -151,7 +164,7 @@ class Conditioning:
     """Per sensor: the corner in Hz of its AC coupling or 0, and whether its zero drifts."""
 
     corners: Array
-    drifting: NDArray[np.bool_]
+    drifting: Mask
 
     @classmethod
     def of(cls, sensors: Sequence[Sensor]) -> "Conditioning":
@@ -160,16 +173,28 @@ class Conditioning:
     def __getitem__(self, chosen: list[int]) -> "Conditioning":
         return Conditioning(self.corners[chosen], self.drifting[chosen])
 
-    def response(self, hz: Array) -> NDArray[np.complex128]:
+    def response(self, hz: Array) -> Complex:
         """A row per frequency, a column per sensor."""
-        coupled, passed = self.corners > 0, np.ones((len(hz), len(self.corners)), complex)
+        coupled = self.corners > 0
+        passed = np.ones((len(hz), len(self.corners)), complex)
         passed[:, coupled] = 1j * hz[:, None] / (1j * hz[:, None] + self.corners[coupled])
         return passed
 
 
 @dataclass(frozen=True, eq=False)
+class AmbientLoad:
+    """An ambient load on the modes: independent signals of its spectrum, one for each shape."""
+
+    load: Ambient  # with its `rms`, which is assumed if the rig gives none
+    shapes: Array  # (coordinates, signals)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """All that the design of an estimator needs."""
+    """A structure that is known by its modes, and what an estimator is asked to do with it.
+
+    Its inputs are the named forces, and then the independent signals of its ambient loads.
+    """
 
     dt: float
     modes: ModalModel
@@ -182,9 +207,21 @@ class Problem:
     frequency_uncertainty: float = 0.0  # of each frequency
     conditioning: Conditioning | None = None
     misfit: Misfit | None = None  # the error that a calibration showed
+    ambient: tuple[AmbientLoad, ...] = ()
+    stresses: Mask | bool = False  # which outputs are stresses
 
     @property
-    def sees_static(self) -> NDArray[np.bool_]:
+    def inputs(self) -> Array:
+        """The modal loads of all inputs, of shape (coordinates, inputs)."""
+        return np.hstack([self.loads, *(ambient.shapes for ambient in self.ambient)])
+
+    @property
+    def excitation(self) -> list[Load]:
+        """For each input, the load whose spectrum it has."""
+        return [*self.forces, *(part.load for part in self.ambient for _ in part.shapes.T)]
+
+    @property
+    def sees_static(self) -> Mask:
         """Which sensors would show a load that stays."""
         steady = self.sensors.derivative == 0
         if chain := self.conditioning:
@@ -201,38 +238,53 @@ class Problem:
     def tuned(self, damping: Damping, calibration: Calibration) -> "Problem":
         return replace(self, modes=self.modes.tuned(damping, calibration))
 
-    def tilted(self, sensors: Array, outputs: Array) -> "Problem":
-        return replace(
-            self, sensors=self.sensors.tilted(sensors), outputs=self.outputs.tilted(outputs)
-        )
+    def stiffer(self, factor: Array | float) -> "Problem":
+        """With the modulus times a factor, which may differ from mode to mode.
 
-    def with_sensors(self, chosen: list[int]) -> "Problem":
-        window = SamplingWindow(self.window.aperture, self.window.skews[chosen])
-        chain, noise = self.conditioning and self.conditioning[chosen], self.noise[chosen]
-        outputs = range(len(self.sensors), len(self.sensors) + len(self.outputs))
+        The damping ratios stay. A stress grows with the modulus, as it must to balance the load.
+        """
+        modes = replace(
+            self.modes,
+            stiffness=factor * self.modes.stiffness,
+            damping=np.sqrt(factor) * self.modes.damping,
+        )
+        weights = self.outputs.weights * np.where(np.reshape(self.stresses, (-1, 1)), factor, 1.0)
+        return replace(self, modes=modes, outputs=replace(self.outputs, weights=weights))
+
+    def with_sensors(self, chosen: list[int], with_outputs: bool = True) -> "Problem":
+        """With only some of its sensors, and with all of its outputs or none."""
+        outputs = list(range(len(self.outputs) * with_outputs))
+        channels = chosen + [len(self.sensors) + index for index in outputs]
         return replace(
             self,
             sensors=self.sensors[chosen],
-            noise=noise,
-            window=window,
-            conditioning=chain,
-            misfit=self.misfit and self.misfit.of_channels([*chosen, *outputs]),
+            noise=self.noise[chosen],
+            window=SamplingWindow(self.window.aperture, self.window.skews[chosen]),
+            conditioning=self.conditioning and self.conditioning[chosen],
+            misfit=self.misfit and self.misfit.of_channels(channels),
+            outputs=self.outputs[outputs],
+            stresses=self.stresses if with_outputs else False,
         )
 
-    def response(self, readout: Readout, hz: Array) -> NDArray[np.complex128]:
-        """Transfer functions from the forces, of shape (frequencies, channels, forces)."""
+    def response(self, readout: Readout, hz: Array, loads: Array | None = None) -> Complex:
+        """Transfer functions, of shape (frequencies, channels, inputs).
+
+        They are from the problem's own inputs, or else from some columns of modal `loads`.
+        """
+        inputs = self.inputs if loads is None else loads
         rates = (2j * np.pi * hz[:, None]) ** readout.derivative
-        motion = self.modes.motion(hz, self.loads)
-        moved = rates[:, :, None] * (readout.weights @ motion)
+        response = rates[:, :, None] * self.modes.between(readout.weights, hz, inputs)
         if readout.tilt is not None:
-            moved += readout.tilt @ motion
-        return moved if readout.direct is None else moved + readout.direct
+            response += self.modes.between(readout.tilt, hz, inputs)
+        if readout.direct is not None and loads is None:
+            response[:, :, : len(self.forces)] += readout.direct
+        return response
 
-    def sensed(self, hz: Array) -> NDArray[np.complex128]:
-        """The sensors' transfer functions as the ADC reads them."""
-        return self.chain(hz)[:, :, None] * self.response(self.sensors, hz)
+    def sensed(self, hz: Array, loads: Array | None = None) -> Complex:
+        """The sensors' `response`, as the ADC reads them."""
+        return self.chain(hz)[:, :, None] * self.response(self.sensors, hz, loads)
 
-    def chain(self, hz: Array) -> NDArray[np.complex128]:
+    def chain(self, hz: Array) -> Complex:
         """What each sensor and the ADC do to a signal: (frequencies, sensors)."""
         coupled = self.conditioning.response(hz) if self.conditioning else 1.0
         return self.window.response(hz) * coupled

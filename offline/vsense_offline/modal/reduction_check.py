@@ -8,19 +8,19 @@ import numpy as np
 from vsense.model import Array
 from vsense_offline.modal.problem import NEGLIGIBLE, Problem
 from vsense_offline.reduction import Reduced
-from vsense_offline.rig.channels import Force
-from vsense_offline.rig.methods import Newmark, Reduction, Smoother
+from vsense_offline.rig.channels import Load
+from vsense_offline.rig.methods import Reduction, Smoother
 
 PAST_NYQUIST, PAST_BAND = 1.2, 3.0  # the smoother has no states for a mode above both
 FADED = 1e-4  # of a force's amplitude in its band
 WORTH_A_WARNING = 10  # times the tolerance
 
 
-def highest_frequency(forces: Sequence[Force], dt: float, estimator: Smoother | Newmark) -> float:
-    """The highest that the estimator uses: where the loads that it expects have faded out."""
-    top = max(force.band[1] if force.band else 1 / (4 * dt) for force in forces)
-    rolloff = estimator.rolloff if isinstance(estimator, Smoother) else Smoother.rolloff
-    return min(top * FADED ** (-1 / rolloff), max(PAST_NYQUIST / (2 * dt), PAST_BAND * top))
+def highest_frequency(loads: Sequence[Load], dt: float, rolloff: int | None) -> float:
+    """In Hz, the highest that an estimator uses: where the loads that it expects have faded out."""
+    top = max(load.band[1] if load.band else 1 / (4 * dt) for load in loads)
+    faded = top * FADED ** (-1 / (rolloff or Smoother.rolloff))
+    return float(min(faded, max(PAST_NYQUIST / (2 * dt), PAST_BAND * top)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,17 +32,23 @@ class ReductionCheck:
     @property
     def static_error(self) -> float:
         """The worst over the forces' own places, the sensors and the outputs, as a fraction."""
-        found, exact = _static_terms(self.reduced), _static_terms(self.full)
+        found = _static_terms(self.reduced)
+        exact = _static_terms(self.full)
         # A channel at which the modes cancel is judged by their size.
         sizes = np.maximum(abs(exact.sum(axis=1)), 0.01 * abs(exact).sum(axis=1)).max(axis=1)
         misses = abs(found.sum(axis=1) - exact.sum(axis=1)).max(axis=1)
         rows = np.linalg.norm(_rows(self.full) / np.sqrt(_stiffness(self.full)), axis=1)
-        floor = NEGLIGIBLE * rows * rows[: len(self.full.forces)].max()
+        floor = NEGLIGIBLE * rows * rows[: exact.shape[2]].max()
         return float((misses / np.maximum(sizes, floor).clip(np.finfo(float).tiny)).max())
 
 
+def _loads(problem: Problem) -> Array:
+    """The forces; or with none the sensors' places, which by reciprocity stand for any load."""
+    return problem.loads if problem.forces else problem.sensors.weights.T
+
+
 def _rows(problem: Problem) -> Array:
-    return np.vstack([problem.loads.T, problem.sensors.weights, problem.outputs.weights])
+    return np.vstack([_loads(problem).T, problem.sensors.weights, problem.outputs.weights])
 
 
 def _stiffness(problem: Problem) -> Array:
@@ -52,7 +58,7 @@ def _stiffness(problem: Problem) -> Array:
 
 def _static_terms(problem: Problem) -> Array:
     """(channels, coordinates, forces)"""
-    return (_rows(problem) / _stiffness(problem))[:, :, None] * problem.loads
+    return (_rows(problem) / _stiffness(problem))[:, :, None] * _loads(problem)
 
 
 def frequency_warnings(reduced: Reduced, asked: Reduction, up_to_hz: float) -> Iterator[str]:

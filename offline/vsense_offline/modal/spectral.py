@@ -1,33 +1,53 @@
-"""A linear model known by its frequency response, and what an estimator is asked to do with it."""
+"""The waist: how a structure's sensors and estimates vary together, frequency by frequency.
+
+Matrices, modes and tests all lead here, and all that follows is written for this one description.
+The channels are the sensors and then the outputs. The inputs are independent loads: first the
+named forces, which are estimated, and then any ambient ones, which are only allowed for. A model
+that was learned with no force has no inputs, and its `misfit` is all that the channels do.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vsense.model import Array
+from vsense_offline.numerics.arrays import Complex, Mask
 
-Complex = NDArray[np.complex128]
-Density = Callable[[Array], Array]  # from Hz to one-sided power per Hz, a column per force
+__all__ = ["Complex", "Density", "FrequencyResponse", "ResponseSpectra", "SpectralProblem"]
+
+Density = Callable[[Array], Array]  # from Hz to one-sided power per Hz, a column per input
+
+# A higher modulus raises the frequencies by a factor, and divides a response by this power of it.
+COMPLIANCE = {"displacement": 2, "strain": 2, "velocity": 1}
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseSpectra:
-    """A row per frequency. The channels are the sensors, then the outputs."""
+    """A row per frequency. With many outputs, `misfit` may hold only the sensors' columns."""
 
-    response: Complex  # (lines, channels, forces)
+    response: Complex  # (lines, channels, inputs)
     misfit: Complex  # (lines, channels, channels): the density of what the response leaves out
-    variance: Array  # (lines, forces): times the misfit, the covariance of a force's response
+    variance: Array  # (lines, inputs): times the misfit, the covariance of an input's response
+    diagonal: Array | None = None  # (lines, channels): of the misfit, if that lacks columns
+
+    @property
+    def misfit_powers(self) -> Array:
+        """Each channel's own density of misfit."""
+        return np.einsum("lii->li", self.misfit).real if self.diagonal is None else self.diagonal
 
     def of(self, channels: Sequence[int]) -> "ResponseSpectra":
         misfit = self.misfit[:, channels][:, :, channels]
         return ResponseSpectra(self.response[:, channels], misfit, self.variance)
 
+    def growth(self, load: Array) -> Array:
+        """By line, the factor on the misfit that adds the error of the response under a load."""
+        return 1 + np.sum(self.variance * load, axis=1)
+
     def unexplained(self, load: Array) -> Complex:
         """The misfit under a load of these densities, with the error of the response itself."""
-        return self.misfit * (1 + np.sum(self.variance * load, axis=1))[:, None, None]
+        return self.misfit * self.growth(load)[:, None, None]
 
 
 class FrequencyResponse(Protocol):
@@ -36,7 +56,7 @@ class FrequencyResponse(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class SpectralProblem:
-    """All that a design from spectra needs."""
+    """All that the design of a smoother needs. The estimates are the forces, then the outputs."""
 
     rate: float
     model: FrequencyResponse
@@ -45,17 +65,85 @@ class SpectralProblem:
     possible_load: Density  # what the design allows for: no less, and with gentler edges
     noise: Array  # per sensor: RMS white noise in service, beyond the misfit
     offsets: Array  # per sensor: the size of a constant that must leave no trace
-    drifting: NDArray[np.bool_]  # per sensor: whether its zero wanders, by as much as its signal
-    compliance: Array  # per channel: its response varies as frequency scale to minus this power
+    drifting: Mask  # per sensor: whether its zero wanders, by as much as its signal
+    compliance: Array  # per channel: see COMPLIANCE
     timing: Callable[[Array], Complex] | None = None  # per sensor: in service over in the model
-    frequency_error: float = 0.0  # how far the model's frequencies may be out, either way
+    frequency_error: float = 0.0  # the fraction by which frequencies may be out, either way
+    ambient_bands: Array = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
     def sensors(self) -> int:
         return len(self.noise)
 
-    def in_band(self, hz: Array) -> NDArray[np.bool_]:
-        """A column per force, for its band, and per output, for all the bands."""
-        inside = (hz[:, None] >= self.bands[:, 0]) & (hz[:, None] <= self.bands[:, 1])
+    @property
+    def forces(self) -> int:
+        return len(self.bands)
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The lowest and the highest frequency of all loads."""
+        edges = np.vstack([self.bands, self.ambient_bands])
+        return float(edges.min()), float(edges.max())
+
+    @property
+    def moving(self) -> Mask:
+        """Which estimates the loads move."""
+        return np.ones(self.forces + len(self.compliance) - self.sensors, bool)
+
+    def in_band(self, hz: Array) -> Mask:
+        """A column per force, for its band, and per output, for the bands of all loads."""
+        low, high = np.vstack([self.bands, self.ambient_bands]).T
+        inside = (hz[:, None] >= low) & (hz[:, None] <= high)
+        anywhere = inside.any(axis=1, keepdims=True)
         outputs = len(self.compliance) - self.sensors
-        return np.hstack([inside, np.repeat(inside.any(axis=1, keepdims=True), outputs, axis=1)])
+        return np.hstack([inside[:, : self.forces], np.repeat(anywhere, outputs, axis=1)])
+
+    def response(self, hz: Array) -> Complex:
+        """From the inputs to the channels, with the sensors as they are read in service."""
+        response = self.model.at(hz).response
+        if self.timing is None:
+            return response
+        sensed = self.timing(hz)[:, :, None] * response[:, : self.sensors]
+        return np.concatenate([sensed, response[:, self.sensors :]], axis=1)
+
+    def stiffer(self, factor: float) -> "SpectralProblem":
+        """With the modulus times a factor, under the same loads."""
+        return replace(self, model=_Stretched(self.model, np.sqrt(factor), self.compliance))
+
+    def with_channels(self, sensors: Sequence[int], outputs: Sequence[int]) -> "SpectralProblem":
+        """With other channels as its sensors, which are sampled at one instant, and outputs."""
+        channels = [*sensors, *outputs]
+        return replace(
+            self,
+            model=_Chosen(self.model, channels),
+            noise=np.zeros(len(sensors)),
+            offsets=np.zeros(len(sensors)),
+            drifting=self.compliance[list(sensors)] < COMPLIANCE["displacement"],
+            compliance=self.compliance[channels],
+            timing=None,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Stretched:
+    """A model with all its frequencies times `scale`."""
+
+    model: FrequencyResponse
+    scale: float
+    compliance: Array
+
+    def at(self, hz: Array) -> ResponseSpectra:
+        spectra = self.model.at(hz / self.scale)
+        gains = self.scale ** -self.compliance[:, None]
+        return replace(
+            spectra, response=gains * spectra.response, misfit=gains * spectra.misfit * gains.T
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Chosen:
+    model: FrequencyResponse
+    channels: Sequence[int]
+
+    def at(self, hz: Array) -> ResponseSpectra:
+        return self.model.at(hz).of(self.channels)

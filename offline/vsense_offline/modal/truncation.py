@@ -11,7 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.model import Array
-from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.problem import Problem
 from vsense_offline.modal.uncertainty import responses
 from vsense_offline.numerics.arrays import Complex
@@ -60,11 +59,6 @@ class Truncation:
             ratios = error / np.maximum(whole, error).clip(np.finfo(float).tiny)
             shares[:, index] = np.sqrt(np.mean(ratios**2, axis=0))
         return shares
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class TruncatedModel(LinearModel):
-    truncation: Truncation | None  # None if the modes are all that the structure has
 
 
 def growth_rate(eigenvalues: Array) -> float:

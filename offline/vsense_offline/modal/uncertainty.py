@@ -16,9 +16,10 @@ from vsense_offline.modal.problem import Problem
 from vsense_offline.numerics.arrays import Complex
 from vsense_offline.numerics.frequency import NARROWEST
 
-# (hz, the forces' amplitude densities (hz, forces)) -> (hz, sensors and outputs, parts)
+# (hz, the inputs' amplitude densities (hz, inputs)) -> (hz, sensors and outputs, parts)
 ModelError = Callable[[Array, Array], Complex]
 
+TRIAL_SHIFT = 0.01  # of the frequencies, for saying what such an error would cost
 SHIFTED_TOGETHER, SHIFTED_APART = 8, 16  # structures that stand for a range of frequencies
 
 
@@ -29,55 +30,48 @@ def model_error(problem: Problem) -> ModelError | None:
         errors.append(one_of(problem, within_range(problem, problem.frequency_uncertainty)))
     if problem.misfit:
         errors.append(as_tested(problem, problem.misfit))
-    return together(errors) if errors else None
+    if not errors:
+        return None
+    return lambda hz, amplitudes: np.concatenate([e(hz, amplitudes) for e in errors], axis=2)
 
 
 def as_tested(problem: Problem, misfit: Misfit) -> ModelError:
     """The error that a calibration left."""
-    modes, count = _damped(problem).modes, len(problem.sensors)
+    modes = damped(problem).modes
+    count = len(problem.sensors)
     derivative = np.append(problem.sensors.derivative, problem.outputs.derivative)
 
     def parts(hz: Array, amplitudes: Array) -> Complex:
         reading = (2j * np.pi * hz[:, None]) ** derivative
         reading[:, :count] *= problem.chain(hz)
-        errors = misfit.parts(hz, modes.receptance(hz), problem.loads, amplitudes, count)
+        errors = misfit.parts(hz, modes.receptance(hz), problem.inputs, amplitudes, count)
         return np.asarray(reading[:, :, None] * errors)
 
     return parts
 
 
 def responses(problem: Problem, hz: Array) -> Complex:
-    """From the forces to the sensors as they are read, and then to the outputs."""
+    """From the inputs to the sensors as they are read, and then to the outputs."""
     return np.concatenate([problem.sensed(hz), problem.response(problem.outputs, hz)], axis=1)
 
 
 def one_of(problem: Problem, truths: Sequence[Problem]) -> ModelError:
     """The error of `problem` if the structure is any one of `truths`, each as likely."""
-    problem, truths = _damped(problem), [_damped(truth) for truth in truths]
 
     def parts(hz: Array, amplitudes: Array) -> Complex:
-        modelled, scale = responses(problem, hz), amplitudes[:, None] / np.sqrt(len(truths))
-        return np.concatenate([(responses(t, hz) - modelled) * scale for t in truths], axis=2)
+        modelled = responses(damped(problem), hz)
+        differences = [responses(damped(truth), hz) - modelled for truth in truths]
+        scale = amplitudes[:, None] / np.sqrt(len(truths))
+        return np.concatenate([difference * scale for difference in differences], axis=2)
 
     return parts
 
 
-def _damped(problem: Problem) -> Problem:
+def damped(problem: Problem) -> Problem:
     """With no damping at all, the least difference in frequency would be an infinite error."""
     modes = problem.modes
     least = 2 * NARROWEST * np.sqrt(modes.mass * modes.stiffness)
     return replace(problem, modes=replace(modes, damping=np.maximum(modes.damping, least)))
-
-
-def together(errors: Sequence[ModelError]) -> ModelError:
-    """Independent errors, all at once."""
-    return lambda hz, amplitudes: np.concatenate([e(hz, amplitudes) for e in errors], axis=2)
-
-
-def shifted(problem: Problem, fractions: Array | float) -> Problem:
-    """With each mode's frequency higher by its fraction."""
-    modes = problem.modes
-    return replace(problem, modes=replace(modes, stiffness=modes.stiffness * (1 + fractions) ** 2))
 
 
 def within_range(problem: Problem, fraction: float) -> list[Problem]:
@@ -91,4 +85,4 @@ def within_range(problem: Problem, fraction: float) -> list[Problem]:
 
     each = np.tile(shifts(SHIFTED_APART)[:, None], len(problem.modes.mass))
     apart = np.random.default_rng(0).permuted(each, axis=0)
-    return [shifted(problem, shift) for shift in (*shifts(SHIFTED_TOGETHER), *apart)]
+    return [problem.stiffer((1 + shift) ** 2) for shift in (*shifts(SHIFTED_TOGETHER), *apart)]

@@ -15,6 +15,7 @@ from vsense_offline.rig.channels import Ambient, Force, Load, Output, Sensor
 from vsense_offline.rig.keys import BAND, number, record, records
 from vsense_offline.rig.loads import LOADS, AppliedLoad
 from vsense_offline.rig.locate import Locate
+from vsense_offline.rig.map import Map
 from vsense_offline.rig.matrices import Matrices
 from vsense_offline.rig.measured import MeasuredStructure
 from vsense_offline.rig.mesh import SolidMesh
@@ -66,6 +67,7 @@ class Rig(Record):
     loads: Annotated[tuple[AppliedLoad, ...], records(*LOADS, name="load")] = ()
     ambient: Annotated[tuple[Ambient, ...], records(Ambient)] = ()
     locate: Annotated[Locate | None, record(Locate)] = None
+    map: Annotated[Map | None, record(Map)] = None
     warnings: tuple[str, ...] = field(default=(), compare=False)  # from reading its file
 
     @property
@@ -89,7 +91,7 @@ class Rig(Record):
     def check(self) -> None:
         self._check_counts()
         self._check_channels([*self.sensors, *self.forces, *self.outputs, *self.candidates])
-        for key in ("tracking", "ambient"):
+        for key in ("tracking", "ambient", "map"):
             if getattr(self, key) and not isinstance(self.estimator, Smoother):
                 self.fail(key, 'needs estimator.method = "smoother"')
         for force in self.excitation:
@@ -97,6 +99,8 @@ class Rig(Record):
                 cause = "is under four samples; raise the sample rate, or give the band wanted"
                 force.impacts.fail("width", cause)
             _check_band(force.origin, force.band, self.sample_rate)
+        if self.map and self.structure.MEASURED:
+            self.fail("map", "needs an FE model or mode shapes, which a measured structure lacks")
         if self.locate:
             self.locate.check_for(self.structure.MEASURED)
             _check_band(self.locate.origin, self.locate.band, self.sample_rate)
@@ -138,11 +142,11 @@ class Rig(Record):
                 self.fail(kind, f"{len(items)} are more than the limit of {most}")
         if not self.sensors:
             self.fail("", "there is no [[sensor]]; a rig needs at least one")
-        if self.locate and not (self.forces or self.outputs):
+        if self.locate and not (self.forces or self.outputs or self.map):
             return
         if not self.excitation:
             self.fail("", "there is no [[force]]; a rig needs one, or an [[ambient]] load")
-        if not (self.forces or self.outputs):
+        if not (self.forces or self.outputs or self.map):
             self.fail("", "there is no [[output]] and no [[force]], so nothing to estimate")
 
     def _check_channels(self, channels: list[Sensor | Force | Output]) -> None:

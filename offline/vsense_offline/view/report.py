@@ -10,7 +10,7 @@ from vsense.commands.inspect import channel_row
 from vsense.model import Array, Model
 from vsense.model.file import model_hash
 from vsense_offline.build.design import Design
-from vsense_offline.estimators.lcurve import LCurve
+from vsense_offline.estimators.newmark.lcurve import LCurve
 from vsense_offline.view.learned_report import learned_sections
 from vsense_offline.view.look import ACCENT, ESTIMATE, MUTED, PALETTE, chart
 from vsense_offline.view.page import Grid, PageSection, Part, Pictures, Plot, Warnings, write_page

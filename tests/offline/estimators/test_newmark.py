@@ -6,7 +6,7 @@ from tests.offline.estimators.table1 import Table1
 from tests.offline.rigs import RATE, Strip, force, output, random_forces, sensor
 from vsense.adc.timing import plan
 from vsense.errors import DesignError
-from vsense_offline.estimators.newmark import direct_gain
+from vsense_offline.estimators.newmark.step import direct_gain
 from vsense_offline.modal.prepared import prepare
 from vsense_offline.rig.methods import Newmark
 from vsense_offline.rig.rig import read_rig

@@ -8,7 +8,7 @@ import pytest
 import vsense_offline as vo
 from tests.offline.rigs import RATE, RAYLEIGH, euler_bernoulli, random_forces
 from vsense import Estimator, VsenseError
-from vsense_offline.estimators.prior import force_prior
+from vsense_offline.estimators.kalman.prior import force_prior
 from vsense_sim.structure.loads import read_loads
 from vsense_sim.structure.motion import FullModel
 
@@ -226,7 +226,7 @@ def test_the_simulator_has_base_dashpots_coupling_and_latency_too():
         (lambda: pushed(slope=-1, spectrum=TABLE), "only one of"),
         (lambda: pushed(spectrum=TABLE[::-1]), "must ascend"),
         (lambda: pushed(spectrum=[[0, 1], [5, 1]]), r"spectrum\[1\]: must be at least"),
-        (lambda: pushed(band=(1, 50), tones=[60]), "outside the force's band"),
+        (lambda: pushed(band=(1, 50), tones=[60]), "outside the load's band"),
         (lambda: pushed(rms=1, tones={"frequency": 5, "rms": 2}), "includes the tones"),
         (
             lambda: strip([laser()], pushed(impacts={"peak": 1, "width": 1e-3})),

@@ -8,8 +8,8 @@ import vsense
 from tests.offline.rigs import RATE, Strip, force, output, random_forces, sensor
 from vsense.adc.timing import plan
 from vsense_offline.estimators.accuracy import errors_by_frequency
-from vsense_offline.estimators.prior import band_prior
-from vsense_offline.estimators.smoother import solve_smoother
+from vsense_offline.estimators.kalman.prior import band_prior
+from vsense_offline.estimators.kalman.smoother import solve_smoother
 from vsense_offline.modal.prepared import prepare
 from vsense_offline.numerics.kalman import discretise, solve_riccati
 from vsense_offline.rig.rig import read_rig

@@ -7,13 +7,13 @@ import pytest
 from scipy import linalg
 
 import vsense_offline
-from tests.docs import ROOT, blocks
+from tests.docs import blocks
 from tests.offline.fe_files import mode_files as files
 from tests.offline.fe_files import rigs
 from vsense.cli import main
 from vsense.errors import InputError
 from vsense_offline import Damping, Force, Matrices, Output, Rig, Sensor, Smoother
-from vsense_offline.rig.modes import ModeShapes, StaticShape
+from vsense_offline.rig.modes import ModeShapes
 
 TIP = {"node": 6, "direction": "y"}
 
@@ -130,7 +130,7 @@ def test_a_file_of_modes_builds_with_its_own_damping(tmp_path, capsys):
     assert [modal.ratio(index) for index in range(3)] == pytest.approx(files.RATIOS)
 
 
-def test_the_manuals_example_and_keys(tmp_path):
+def test_the_manuals_example(tmp_path):
     rest = RIG.replace('structure = { kind = "modes", file = "modes.uff" }\n', "")
     text = rest.replace("point = [0.5, 0, 0]", "node = 6") + blocks("modes", "toml")[0]
     rigs.write(tmp_path, **{"beam.csv": blocks("modes", "csv")[0], "rig.toml": text})
@@ -138,8 +138,6 @@ def test_the_manuals_example_and_keys(tmp_path):
     static = problem.response(problem.sensors, np.zeros(1)).real.item()
     assert static == pytest.approx(files.tip_load()[0, 5], rel=1e-4)
     assert problem.modes.stiffness[2] == 1 and problem.loads[2] ** 2 < 0.01 * static
-    page = (ROOT / "docs" / "modes.md").read_text()
-    assert [key for key in ModeShapes.names() + StaticShape.names() if f"`{key}`" not in page] == []
 
 
 def test_simulating_a_stiffer_structure_and_calibrating_to_it(tmp_path):

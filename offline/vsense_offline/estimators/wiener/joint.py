@@ -4,18 +4,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from vsense.model import Array
-from vsense_offline.modal.spectral import Complex, ResponseSpectra, SpectralProblem
+from vsense_offline.modal.spectral import ResponseSpectra, SpectralProblem
+from vsense_offline.numerics.arrays import Complex, Mask
+from vsense_offline.numerics.frequency import adjoint
 
 LINES = 8192
-MIDDLE_LINE = 0.7  # of the top of the bands
+MIDDLE_LINE = 0.7  # of the top of the bands: half of the lines lie below this
 KNOWN = 10.0  # a response, over its scatter
-NOISE_FLOOR = 1e-4  # of a sensor's signal
-DRIFT_CORNER, LOWEST_EDGE = 0.25, 0.01  # of the lowest band edge; of the highest, for 0 Hz
-SCALE_STEPS = 4  # parts of the range of frequency errors, each with the gain of its middle
+NOISE_FLOOR = 1e-4  # of a sensor's signal: with less, round-off spoils the normal equations
+DRIFT_CORNER = 0.25  # of the lowest band edge: where an offset's wander equals the noise
+LOWEST_EDGE = 0.01  # of the top of the bands: stands for a lower edge of 0 Hz
+# Four equally likely parts of a range of frequency errors. They crowd towards its ends, as the
+# shifts of `modal.uncertainty.within_range` do, so that the error there is 1.4 times the mean.
+SHIFT_EDGES = -np.cos(np.linspace(0, np.pi, 5))
 
 
 @dataclass(frozen=True)
@@ -71,12 +75,9 @@ class JointSpectra:
     def least_errors(self) -> Array:
         """The spectra of the errors that no delay could lower."""
         sizes = self.sensor_rms
-        weights = np.linalg.solve(
-            self.sensors / np.outer(sizes, sizes), (self.cross / sizes).conj().mT
-        )
-        return np.asarray(
-            self.estimates - np.sum(self.cross / sizes * weights.mT, axis=2).real
-        ).clip(0)
+        cross = self.cross / sizes
+        weights = adjoint(np.linalg.solve(self.sensors / np.outer(sizes, sizes), adjoint(cross)))
+        return np.asarray(self.estimates - np.sum(cross * weights.conj(), axis=2).real).clip(0)
 
     def errors(self, transfer: Complex) -> Array:
         """The spectra of an estimator's errors."""
@@ -86,7 +87,7 @@ class JointSpectra:
 
 def axis_for(problem: SpectralProblem, lag: int) -> WarpedAxis:
     """Dense in the bands, and elsewhere dense enough to resolve the lag."""
-    middle = min(MIDDLE_LINE * problem.bands.max() / problem.rate, 0.25)
+    middle = min(MIDDLE_LINE * problem.band[1] / problem.rate, 0.25)
     stretch = max(1.0, min(1 / np.tan(np.pi * middle), LINES / (2 * (lag + 2))))
     return WarpedAxis(LINES, float((stretch - 1) / (stretch + 1)))
 
@@ -95,25 +96,24 @@ def joint_spectra(
     problem: SpectralProblem, axis: WarpedAxis, model: ResponseSpectra, load: Array
 ) -> JointSpectra:
     """`model` and `load` are given on the axis. The result is a mean over the frequency errors."""
-    count, half_rate = problem.sensors, problem.rate / 2
-    inside = problem.in_band(problem.rate * axis.cycles)[:, : load.shape[1]]
-    known = _known_part(model, load, inside)
-    load = np.where(inside, load, known)
-    driven, misfit = model.response * known[:, None], model.unexplained(known)
-    with_sensors = driven @ model.response[:, :count].conj().mT + misfit[:, :, :count]
-    powers = np.sum(driven * model.response.conj(), axis=2) + np.einsum("lii->li", misfit)
-    spectra = JointSpectra(
-        axis,
-        half_rate * with_sensors[:, :count],
-        half_rate * np.concatenate([driven[:, :count].conj().mT, with_sensors[:, count:]], axis=1),
-        half_rate * np.hstack([load, powers[:, count:].real]),
+    count, forces = problem.sensors, problem.forces
+    inside = problem.in_band(problem.rate * axis.cycles)[:, :forces]
+    known = _known_part(model, load, inside) if model.variance.any() else load
+    driven = model.response * known[:, None]
+    with_sensors = (
+        driven @ adjoint(model.response[:, :count]) + model.unexplained(known)[..., :count]
     )
-    if problem.frequency_error:
-        spectra = scaled(problem, spectra, 1 - problem.frequency_error, 1 + problem.frequency_error)
-    return spectra
+    powers = np.sum(driven * model.response.conj(), axis=2).real
+    powers += model.misfit_powers * model.growth(known)[:, None]
+    cross = np.concatenate([adjoint(driven[:, :count, :forces]), with_sensors[:, count:]], axis=1)
+    own = np.hstack([np.where(inside, load[:, :forces], known[:, :forces]), powers[:, count:]])
+    spectra = JointSpectra(
+        axis, *(problem.rate / 2 * s for s in (with_sensors[:, :count], cross, own))
+    )
+    return _over_shifts(problem, spectra) if problem.frequency_error else spectra
 
 
-def _known_part(model: ResponseSpectra, load: Array, inside: NDArray[np.bool_]) -> Array:
+def _known_part(model: ResponseSpectra, load: Array, inside: Mask) -> Array:
     """As much of the load as the model can answer for.
 
     Where a test did not excite, the response is mere scatter, and may be of any size. A design
@@ -121,22 +121,22 @@ def _known_part(model: ResponseSpectra, load: Array, inside: NDArray[np.bool_]) 
     """
     scatter = model.variance * load
     usual = [np.quantile(s[rows], 0.25) for s, rows in zip(scatter.T, inside.T, strict=True)]
-    misfit = np.einsum("lii->li", model.misfit).real[:, :, None]
+    misfit = model.misfit_powers[:, :, None]
     known = (np.abs(model.response) ** 2 / misfit).mean(axis=1) > KNOWN**2 * model.variance
     return np.where(
         known, load, load / np.maximum(1, scatter / np.maximum(1, 10 * np.array(usual)))
     )
 
 
-def scaled(
-    problem: SpectralProblem, spectra: JointSpectra, lowest: float, highest: float
-) -> JointSpectra:
-    """The mean over structures whose frequencies are all scaled, by factors in this range."""
-    count, cycles = problem.sensors, spectra.axis.cycles
-    powers = np.concatenate([np.zeros(len(problem.bands)), problem.compliance[count:]])
-    edges = np.linspace(lowest, highest, SCALE_STEPS + 1)
+def _over_shifts(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectra:
+    """The mean over structures whose frequencies are all out by up to the problem's fraction."""
+    count = problem.sensors
+    cycles = spectra.axis.cycles
+    powers = np.append(np.zeros(problem.forces), problem.compliance[count:])
+    edges = 1 + problem.frequency_error * SHIFT_EDGES
     middles = (edges[1:] + edges[:-1])[:, None] / 2
-    y, z = middles ** -problem.compliance[:count], middles**-powers
+    y = middles ** -problem.compliance[:count]  # the gains of the sensors
+    z = middles**-powers  # and of the estimates
     return JointSpectra(
         spectra.axis,
         _stretched(spectra.sensors, cycles, edges, y[:, :, None] * y[:, None]),
@@ -147,12 +147,12 @@ def scaled(
 
 def as_read(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectra:
     """With the timing and the noise that the sensors have in service."""
-    sensors, cross = spectra.sensors, spectra.cross
+    noise = np.maximum(problem.noise, NOISE_FLOOR * spectra.sensor_rms)
     if problem.timing:
         timing = problem.timing(problem.rate * spectra.axis.cycles)[:, None]
-        sensors, cross = timing.mT * sensors * timing.conj(), cross * timing.conj()
-    noise = np.maximum(problem.noise, NOISE_FLOOR * spectra.sensor_rms)
-    return replace(spectra, sensors=sensors + np.diag(noise**2), cross=cross)
+        sensors = timing.swapaxes(1, 2) * spectra.sensors * timing.conj()
+        spectra = replace(spectra, sensors=sensors, cross=spectra.cross * timing.conj())
+    return replace(spectra, sensors=spectra.sensors + np.diag(noise**2))
 
 
 def with_offsets(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectra:
@@ -161,8 +161,9 @@ def with_offsets(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectr
     It comes with a random walk, which passes the misfit below the bands. Otherwise the estimator
     would average for ever to find the constant, and take as long to settle.
     """
-    axis, edge = spectra.axis, max(problem.bands.min(), LOWEST_EDGE * problem.bands.max())
-    misfit = np.einsum("lii->li", problem.model.at(edge * np.linspace(0.1, 1, 10)).misfit).real
+    axis = spectra.axis
+    edge = max(problem.band[0], LOWEST_EDGE * problem.band[1])
+    misfit = problem.model.at(edge * np.linspace(0.1, 1, 10)).misfit_powers
     floor = np.median(misfit, axis=0)[: problem.sensors] * problem.rate / 2 + problem.noise**2
     offsets = np.maximum(problem.offsets, spectra.sensor_rms * problem.drifting)
     walk = np.outer(

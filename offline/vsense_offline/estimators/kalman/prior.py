@@ -1,13 +1,14 @@
 """What the smoother expects of a force: white noise through a filter for its spectrum."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_continuous_lyapunov
 
 from vsense.model import Array
-from vsense_offline.estimators.shaping import fit_sections
+from vsense_offline.estimators.kalman.shaping import fit_sections
 from vsense_offline.rig.channels import Force
 
 
@@ -38,6 +39,7 @@ class Prior:
         return Prior(self.dynamics * sizes / sizes[:, None], drive, self.force * sizes, self.misfit)
 
 
+@lru_cache(maxsize=64)  # tracking and ranking ask for the same fit many times
 def force_prior(force: Force, lower_order: int, upper_order: int, below: float) -> Prior:
     """That of its band, with the noise shaped first where the spectrum is not flat."""
     assert force.band and force.rms

@@ -1,7 +1,7 @@
 """The table of spectra against which a Pi finds the stiffness factor, and how well it will."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.signal import find_peaks
@@ -25,14 +25,16 @@ Power = Callable[[Array], Array]  # from Hz to each sensor's response spectrum, 
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class TrackingPlan:
     schedule: Schedule  # still without its matrices
     error: float  # the standard deviation of the tracked factor
     segment: float  # seconds
     response_time: float  # seconds by which the factor lags a steady drift
 
 
-def plan_tracking(power: Power, band: tuple[float, float], rate: float, wish: Tracking) -> Sight:
+def plan_tracking(
+    power: Power, band: tuple[float, float], rate: float, wish: Tracking
+) -> TrackingPlan:
     """The shortest segment that tells the resonances in the band from tones."""
     ends = np.log(wish.stiffness)
     fine = np.geomspace(max(band[0], 1e-3 * band[1]) / 2, min(2 * band[1], rate / 2), FINE)
@@ -81,12 +83,6 @@ def plan_tracking(power: Power, band: tuple[float, float], rate: float, wish: Tr
         wander=wish.rate**2 * hop / 60,
     )
     return _judged(schedule, hop, wish)
-
-
-def with_matrices(sight: Sight, matrices: list[Array]) -> Schedule:
-    low, high = sight.schedule.anchors
-    anchors = np.linspace(low, high, len(matrices))
-    return replace(sight.schedule, anchors=anchors, matrices=np.array(matrices))
 
 
 def _resonances(hz: Array, power: Array, band: tuple[float, float]) -> Array:
@@ -138,7 +134,7 @@ def _most_telling(logs: Array, lines: Indices, count: int) -> Indices:
     return np.sort(np.argsort(-around)[: max(count, 8 * peaks.AROUND)])
 
 
-def _judged(schedule: Schedule, hop: float, wish: Tracking) -> Sight:
+def _judged(schedule: Schedule, hop: float, wish: Tracking) -> TrackingPlan:
     """The steady state of the scalar Kalman filter, and what a drift at the stated rate adds."""
     places, wander = schedule.places, schedule.wander
     patterns = peaks.without_trend(schedule.spectra.astype(float), peaks.hats(schedule.lines))
@@ -148,4 +144,4 @@ def _judged(schedule: Schedule, hop: float, wish: Tracking) -> Sight:
     late = hop * (peaks.HOPS / 2 + 1 / gain - 0.5)
     scatter = np.sqrt(variance * gain / (2 - gain))
     drifted = wish.rate * min(late / 60, np.sqrt(late / 60))
-    return Sight(schedule, float(np.hypot(scatter, drifted / 2)), hop * peaks.HOPS, late)
+    return TrackingPlan(schedule, float(np.hypot(scatter, drifted / 2)), hop * peaks.HOPS, late)

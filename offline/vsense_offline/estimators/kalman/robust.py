@@ -16,24 +16,21 @@ import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from vsense.model import Array
-from vsense_offline.estimators.accuracy import added_errors
+from vsense_offline.estimators.accuracy import Loading, relative
 from vsense_offline.estimators.compiled import Compiled
-from vsense_offline.estimators.loading import Loading, expected_loading
-from vsense_offline.estimators.smoother import SolvedSmoother, Weights, relative
-from vsense_offline.modal.problem import Problem
+from vsense_offline.estimators.kalman.smoother import SolvedSmoother, Weights
 from vsense_offline.modal.uncertainty import ModelError
 from vsense_offline.numerics.frequency import adjoint, state_response
+from vsense_offline.numerics.normal_equations import block_toeplitz
 
 MOST_WEIGHTS = 4000  # of each estimate; samples beyond those get none
-RIDGE = 1e-11
+RIDGE = 1e-11  # of the diagonal, against round-off
 
 
 @dataclass(frozen=True, eq=False)
 class RobustSmoother:
     smoother: SolvedSmoother
-    dt: float
-    loading: Loading
-    error: ModelError
+    steps: int  # the samples that may have a weight
     used: Array  # picks the states that are regressors
     factor: Array  # L, with L Lᵀ the covariance of r
     explained: Array  # L⁻¹ times the covariance of r with z − Z x̂
@@ -56,26 +53,21 @@ class RobustSmoother:
         )
 
     def compile(self, lag: int) -> Compiled:
-        """Its stated errors, and those of its prediction, include the model's."""
-        compiled = self.smoother.compile(lag, self.weights(lag))
-        stds, covariance = added_errors(compiled, self.dt, self.loading, self.error)
-        return compiled.with_errors(stds, covariance)
+        """Its stated errors are still those of a perfect model."""
+        return self.smoother.compile(lag, self.weights(lag))
 
     def _size(self, lag: int) -> int:
         return len(self.used) + len(self.smoother.noise) * (lag + 1)
 
 
 def solve_robust(
-    problem: Problem, smoother: SolvedSmoother, top: float, error: ModelError, longest: int
+    smoother: SolvedSmoother, loading: Loading, error: ModelError, steps: int
 ) -> RobustSmoother:
-    """For every lag up to `longest`, and loads up to `top` Hz."""
-    sensors, estimates = len(smoother.noise), smoother.system.estimates
-    steps = min(longest + 1, MOST_WEIGHTS // sensors)
-    dt, shift = problem.dt, problem.frequency_uncertainty
-    loading = expected_loading([problem], smoother, top, shift, steps)
+    """For every lag of fewer than `steps` samples."""
+    estimates = smoother.system.estimates
     # A state that wanders may hold any offset, which must not reach an estimate.
     used = np.eye(len(smoother.gain))[~smoother.system.wander.any(axis=1)]
-    gram, cross, unexplained = _error_covariances(smoother, used, dt, loading, error, steps)
+    gram, cross, unexplained = _error_covariances(smoother, used, loading, error, steps)
 
     spread = used @ smoother.estimated_spread @ used.T
     gram += block_diag(spread, *steps * [smoother.innovation])
@@ -86,42 +78,35 @@ def solve_robust(
     gram[np.diag_indices_from(gram)] = gram.diagonal() * (1 + RIDGE) + RIDGE**2
     factor = cholesky(gram, lower=True)
     explained = solve_triangular(factor, cross, lower=True)
-    return RobustSmoother(smoother, dt, loading, error, used, factor, explained, unexplained)
+    return RobustSmoother(smoother, steps, used, factor, explained, unexplained)
 
 
 def _error_covariances(
-    smoother: SolvedSmoother,
-    used: Array,
-    dt: float,
-    loading: Loading,
-    error: ModelError,
-    steps: int,
+    smoother: SolvedSmoother, used: Array, loading: Loading, error: ModelError, steps: int
 ) -> tuple[Array, Array, Array]:
     """What the model error adds to the covariances of r, of r with z − Z x̂, and of z − Z x̂."""
-    sensors, states, estimates = len(smoother.noise), len(used), smoother.system.estimates
+    estimates = smoother.system.estimates
+    sensors = len(smoother.noise)
+    states = len(used)
     present = np.zeros((states, states + len(estimates)))  # x̂ with [x̂; z − Z x̂]
     later = np.zeros((steps, sensors, states + len(estimates) + sensors))  # e[k+j] with those, e[k]
     unexplained = np.zeros(len(estimates))
-    for hz, parts in loading.lines(error):
+    for piece in loading.pieces():
+        cycles = piece.hz * piece.dt
+        parts = error(piece.hz, piece.amplitudes * np.sqrt(piece.weights)[:, None])
         sensed = parts[:, :sensors] / smoother.noise[:, None]
-        state = state_response(smoother.closed_loop, smoother.gain, hz * dt) @ sensed
-        innovation, left = sensed - smoother.sensors @ state, -estimates @ state
+        state = state_response(smoother.closed_loop, smoother.gain, cycles) @ sensed
+        innovation = sensed - smoother.sensors @ state
+        left = -estimates @ state
         left[:, len(estimates) + sensors - parts.shape[1] :] += parts[:, sensors:]
         now = np.concatenate([used @ state, left, innovation], axis=1)
         present += np.tensordot(now[:, :states], now[:, :-sensors].conj(), ([0, 2], [0, 2])).real
-        advance = np.exp(2j * np.pi * np.outer(np.arange(steps), hz * dt))
+        advance = np.exp(2j * np.pi * np.outer(np.arange(steps), cycles))
         later += np.tensordot(advance, innovation @ adjoint(now), 1).real
         unexplained += (abs(left) ** 2).sum(axis=(0, 2))
     mixed = np.vstack([present, *later[:, :, :-sensors]])
     gram = np.zeros((len(mixed), len(mixed)))
-    gram[states:, states:] = _block_toeplitz(later[:, :, -sensors:])
-    gram[:, :states], gram[:states] = mixed[:, :states], mixed[:, :states].T
+    gram[states:, states:] = block_toeplitz(later[:, :, -sensors:])
+    gram[:, :states] = mixed[:, :states]
+    gram[:states] = mixed[:, :states].T
     return gram, mixed[:, states:], unexplained
-
-
-def _block_toeplitz(blocks: Array) -> Array:
-    """Symmetric, from its first column of blocks."""
-    count, size = blocks.shape[:2]
-    both = np.concatenate([blocks[:0:-1].swapaxes(1, 2), blocks])
-    offsets = np.subtract.outer(np.arange(count), np.arange(count)) + count - 1
-    return both[offsets].swapaxes(1, 2).reshape(count * size, count * size)

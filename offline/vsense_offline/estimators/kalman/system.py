@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.linalg import block_diag, expm, orth, pinv
 
 from vsense.model import Array
-from vsense_offline.estimators.prior import Prior, force_prior
+from vsense_offline.estimators.kalman.prior import Prior, force_prior
 from vsense_offline.modal.problem import NEGLIGIBLE, Problem
 from vsense_offline.rig.channels import Force
 

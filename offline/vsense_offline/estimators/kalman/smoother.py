@@ -1,5 +1,7 @@
 """A steady-state Kalman fixed-lag smoother, folded into one matrix.
 
+See Anderson and Moore, Optimal Filtering (1979), chapter 7.
+
 With predictor gain G, F = A − G C and innovations e of covariance S, a linear output Z x is
 smoothed over L later samples as
 
@@ -18,18 +20,16 @@ import numpy as np
 
 from vsense.errors import DesignError
 from vsense.model import Array
-from vsense_offline.estimators.compiled import Compiled
-from vsense_offline.estimators.system import System, assemble
+from vsense_offline.estimators.accuracy import relative
+from vsense_offline.estimators.compiled import FOR_EVER, GAP_MARGIN, SETTLED, Compiled
+from vsense_offline.estimators.kalman.system import System, assemble
 from vsense_offline.modal.problem import Problem
 from vsense_offline.numerics.kalman import accumulate, discretise, solve_riccati, square_root
 
-LONGEST_CHOSEN_LAG = 1000
-CLOSE_TO_BEST, NEGLIGIBLE_ERROR = 1.1, 1e-3  # of the best error; of the signal
-SETTLED = 0.01  # of the signal: a transient below this, or below the usual error, has passed
+NEGLIGIBLE_ERROR = 1e-3  # of the signal
 LONGEST_SETTLING = 2**26  # samples
-GAP_MARGIN = 3  # standard deviations of the innovation that a missed sample may have held
 NOISE_FLOORS = (1e-6, 1e-5, 1e-4, 1e-3)  # of a signal: the first that outweighs round-off serves
-LOADED_FOR, FOR_EVER = 16, 30  # doublings of the sample period
+LOADED_FOR = 16  # doublings of the sample period: a free body has no steady state
 TRIAL_LAG = 50  # at which a solution of the Riccati equation is checked before it is accepted
 SELF_CHECK = 1.5  # how far the error of the folded matrix may exceed the Riccati equation's
 
@@ -87,9 +87,6 @@ class SolvedSmoother:
         variances = _stds(self.system.estimates, self.covariance) ** 2 - np.cumsum(gained, axis=0)
         return relative(np.sqrt(variances.clip(0)), self.expected_rms)
 
-    def shortest_good_lag(self) -> int:
-        return shortest_good_lag(self.errors_by_lag(LONGEST_CHOSEN_LAG))
-
     def fold(self, lag: int, weights: Weights | None = None) -> tuple[Array, Array, Array]:
         """The estimates' weights on x̂[k] and on samples k … k+L, and their error covariance.
 
@@ -99,7 +96,8 @@ class SolvedSmoother:
         """
         weights = weights or Weights(self.system.estimates, list(islice(self.weights(), lag + 1)))
         later = np.zeros_like(self.system.estimates)
-        taps, errors = [], np.zeros(2 * later.shape[:1])
+        errors = np.zeros(2 * later.shape[:1])
+        taps = []
         for weight in reversed(weights.on_innovations):
             taps.append(tap := weight + later @ self.gain)
             errors += tap @ tap.T + later @ self.process @ later.T
@@ -113,7 +111,8 @@ class SolvedSmoother:
 
     def predictor(self, lag: int) -> Array:
         """C x̂[k+L+1], as weights on x̂[k] and on samples k … k+L."""
-        row, taps = self.sensors, []
+        row = self.sensors
+        taps = []
         for _ in range(lag + 1):
             taps.append(row @ self.gain)
             row = row @ self.closed_loop
@@ -185,16 +184,6 @@ def solve_smoother(problem: Problem, rolloff: int, like: Problem | None = None) 
         with suppress(DesignError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             return solve(np.maximum(problem.noise, floor * signal))
     raise DesignError("round-off spoils the smoother; check `noise` and `rms`, or lower `rolloff`")
-
-
-def shortest_good_lag(errors_by_lag: Array) -> int:
-    close = errors_by_lag <= CLOSE_TO_BEST * errors_by_lag[-1] + NEGLIGIBLE_ERROR
-    return int(close.all(axis=1).argmax())
-
-
-def relative(errors: Array, sizes: Array) -> Array:
-    """An output that the forces do not move has no error."""
-    return errors / np.where(sizes > 0, sizes, np.inf)
 
 
 def _stds(rows: Array, covariance: Array) -> Array:

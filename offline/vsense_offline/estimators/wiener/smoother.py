@@ -16,9 +16,9 @@ from scipy.linalg import cho_solve, eigh, solve_triangular
 
 from vsense.errors import DesignError
 from vsense.model import Array
-from vsense_offline.estimators.compiled import Compiled
-from vsense_offline.estimators.joint import JointSpectra
-from vsense_offline.estimators.smoother import FOR_EVER, GAP_MARGIN, SETTLED
+from vsense_offline.estimators.compiled import FOR_EVER, GAP_MARGIN, SETTLED, Compiled
+from vsense_offline.estimators.wiener.joint import JointSpectra
+from vsense_offline.numerics.frequency import adjoint
 from vsense_offline.numerics.kalman import accumulate, square_root
 from vsense_offline.numerics.normal_equations import ROUND_OFF, block_toeplitz, safe_cholesky
 
@@ -59,7 +59,7 @@ class WienerSmoother:
         self._inside = (axis.weights @ (spectra.estimates * in_band) / self._z**2).clip(ROUND_OFF)
         self._sensors = count = len(self._y)
         own = spectra.sensors / np.outer(self._y, self._y)
-        cross = spectra.cross.conj().mT / np.outer(self._y, self._z)  # y zᴴ
+        cross = adjoint(spectra.cross) / np.outer(self._y, self._z)  # y zᴴ
         both = np.concatenate([own, cross], axis=2)
         ahead = np.exp(2j * np.pi * axis.cycles)
         turned, correlations = axis.weights.astype(complex), []

@@ -8,13 +8,11 @@ from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
 from vsense.model import Array
-from vsense_offline.estimators.accuracy import Curve, band_grid
-from vsense_offline.estimators.prior import Prior
-from vsense_offline.estimators.wording import worst_first
+from vsense_offline.estimators.accuracy import POOR, Curve, band_grid
+from vsense_offline.estimators.advice.wording import worst_first
 from vsense_offline.modal.problem import NEGLIGIBLE, Problem
 from vsense_offline.rig.channels import Force
 
-POOR = 0.3  # a relative error worth a warning
 CONFUSED = 0.8  # the correlation of two forces' errors, when one is taken for the other
 NOTCH_DEPTH, NOTCH_WIDTH = 3.0, 0.1  # a dip by this factor, within this fraction of its frequency
 HARMLESS = 0.02  # at a notch in one sensor's response, which others cover
@@ -34,7 +32,14 @@ def antiresonances(problem: Problem, index: int) -> Array:
 
 def blind_spots(problem: Problem, curve: Curve, covariance: Array, errors: Array) -> Iterator[str]:
     """One warning of each kind, from the forces' errors: by frequency, together and relative."""
-    names, confused = [f.name for f in problem.forces], list(_confused_pairs(covariance, errors))
+    yield from poor_forces([force.name for force in problem.forces], covariance, errors)
+    yield from _low_frequencies(problem, curve)
+    yield from _notches(problem, curve)
+
+
+def poor_forces(names: Sequence[str], covariance: Array, errors: Array) -> Iterator[str]:
+    """From the forces' relative `errors`, and the `covariance` of their errors."""
+    confused = list(_confused_pairs(covariance, errors)) if len(names) > 1 else []
     if pairs := worst_first(
         (
             max(errors[i], errors[j]),
@@ -53,12 +58,24 @@ def blind_spots(problem: Problem, curve: Curve, covariance: Array, errors: Array
             f"the force {poor}; a narrower band, a longer delay, or a quieter or nearer sensor "
             "would help"
         )
-    yield from _low_frequencies(problem, curve)
-    yield from _notches(problem, curve)
+
+
+def poor_outputs(names: Sequence[str], errors: Array) -> Iterator[str]:
+    """Under ambient load, where no named force would explain such errors."""
+    if poor := worst_first(
+        (error, f"{name!r} (predicted error {error:.0%})")
+        for name, error in zip(names, errors, strict=True)
+        if error > POOR
+    ):
+        yield (
+            f"the sensors tell little of {poor}; a longer delay or a nearer sensor would help, "
+            "and slow load needs a strain or displacement sensor that holds its zero"
+        )
 
 
 def unseen_rigid_motion(problem: Problem) -> Iterator[str]:
-    sensors, outputs, rigid = problem.sensors, problem.outputs, problem.modes.rigid
+    sensors, outputs = problem.sensors, problem.outputs
+    rigid = problem.modes.rigid
     if not any(force.band and force.band[0] == 0 for force in problem.forces):
         return
     unseen = []
@@ -73,18 +90,6 @@ def unseen_rigid_motion(problem: Problem) -> Iterator[str]:
             f"the structure is free and a band starts at 0 Hz, so {' and '.join(unseen)} outputs "
             "leave out the rigid-body motion that no sensor measures; start the band above 0 to "
             "have it"
-        )
-
-
-def unfitted_spectra(problem: Problem, priors: Sequence[Prior]) -> Iterator[str]:
-    if unfitted := worst_first(
-        (prior.misfit, f"{force.name!r} only within a factor of {prior.misfit:.2g}")
-        for force, prior in zip(problem.forces, priors, strict=True)
-        if prior.misfit > 4
-    ):
-        yield (
-            f"the design follows the spectrum of {unfitted}, and so does its stated error; give "
-            "sharp peaks as `tones`"
         )
 
 

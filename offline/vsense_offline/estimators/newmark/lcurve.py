@@ -15,7 +15,7 @@ import numpy as np
 
 from vsense.model import Array
 from vsense_offline.estimators.compiled import Compiled
-from vsense_offline.estimators.newmark import STABLE_RADIUS, compile_newmark, direct_gain
+from vsense_offline.estimators.newmark.step import STABLE_RADIUS, compile_newmark, direct_gain
 from vsense_offline.modal.problem import Problem
 from vsense_offline.rig.methods import Newmark
 from vsense_offline.support.progress import progress

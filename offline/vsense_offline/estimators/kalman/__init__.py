@@ -1,0 +1,1 @@
+"""The smoother from a Kalman filter on the modes: exact in time, for named forces."""

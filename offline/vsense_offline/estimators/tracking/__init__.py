@@ -1,0 +1,1 @@
+"""A smoother that follows its structure's stiffness."""

@@ -1,0 +1,1 @@
+"""The smoother from spectra alone: for learned structures, and for ambient loads."""
