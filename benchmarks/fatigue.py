@@ -1,4 +1,4 @@
-"""Rainflow counting against other packages, its memory, and the bounds on the damage.
+"""Rainflow counting against other packages, its accuracy and memory, and the time of `events`.
 
 pip install pylife typhoon-rainflow rfcnt openrainflow fatpack    # any that are wanted
 python -m benchmarks.fatigue
@@ -19,7 +19,7 @@ from scipy.signal import lfilter
 from benchmarks.table import print_table
 from vsense import Detail, FatigueCounter, count_cycles, eurocode_curve
 from vsense.model import Array
-from vsense_offline import assess_fatigue
+from vsense_offline import assess_fatigue, monitor_recording
 from vsense_offline.signals.csv_writer import csv_writer
 
 SAMPLES, RATE = 1_000_000, 1000
@@ -106,6 +106,63 @@ def bounds(cases: dict[str, Array]) -> None:
     print_table("Damage over the true damage", ["History", "Error", "damage", "low", "high"], rows)
 
 
+def sampling() -> None:
+    """The truth is counted on the same signal at 64 times the rate, where no peak is missed."""
+    curve = eurocode_curve(71)
+    random = np.random.default_rng(2)
+    hertz = np.fft.rfftfreq(64 * 40_000, 1 / 64 / RATE)
+    t = np.arange(64 * 40_000) / 64 / RATE
+    signals = {
+        "A tone of 4 samples a cycle, at its worst phase": np.sin(np.pi * (RATE / 2 * t + 0.25)),
+        "A tone of 3.02 samples a cycle": np.sin(2 * np.pi * 0.331 * RATE * t),
+        "Noise up to 0.35 of the rate": np.fft.irfft(
+            np.exp(2j * np.pi * random.random(len(hertz))) * (hertz < 0.35 * RATE)
+        ),
+        "Cycles of 2,000 samples, and a ripple": np.sin(np.pi * t) + 0.1 * np.sin(300 * t),
+    }
+    rows = []
+    for name, signal in signals.items():
+        fine = 40e6 * signal / signal.std()
+        exact, plain = count_cycles(fine), count_cycles(fine[::64])
+        truth = exact.counts @ curve.damage(exact.ranges)
+        row = [name, plain.counts @ curve.damage(plain.ranges) / truth]
+        for share in (0, 0.006):
+            counter = FatigueCounter(Detail(curve), RATE, std=1.0)
+            counter.add(np.where(random.random(40_000) < share, np.nan, fine[::64]))
+            row.append(counter.totals.damage / truth)
+        rows.append([*row, counter.totals.damage_high / truth])
+    header = ["Signal", "Samples alone", "damage", "0.6 % missing", "its damage_high"]
+    print_table("Damage over the true damage", header, rows)
+
+
+def whole_count(cases: dict[str, Array]) -> None:
+    def count(stress: Array) -> None:
+        counter = FatigueCounter(Detail(eurocode_curve(71)), RATE)
+        for block in np.array_split(stress, 16):
+            counter.add(block)
+
+    rows = [[name, seconds(count, x) / seconds(count_cycles, x)] for name, x in cases.items()]
+    print_table("FatigueCounter's time over that of bare rainflow", ["History", "Ratio"], rows)
+
+
+def channels() -> None:
+    """Each channel has a summary, events and an alarm."""
+    rule = '[[event]]\nchannel = "{0}"\nthreshold = 4\n'
+    rule += '[[alarm]]\nname = "{0}"\non = "peak"\nchannel = "{0}"\nabove = 4\n'
+    times = {}
+    with tempfile.TemporaryDirectory() as folder:
+        config = Path(folder) / "monitor.toml"
+        for count in (8, 80, 800):
+            names = [f"c{number}" for number in range(count)]
+            noise = np.random.default_rng(3).normal(size=(2000, count))
+            with csv_writer(path := Path(folder) / "run.csv", ["time", *names]) as write:
+                write(np.c_[np.arange(2000) / 100, noise])
+            config.write_text("".join(map(rule.format, names)))
+            times[count] = seconds(monitor_recording, path, config)
+    rows = [[count, 1e3 * spent, spent / times[8]] for count, spent in times.items()]
+    print_table("`vsense events` on 2,000 rows", ["Channels", "ms", "Over 8 channels"], rows)
+
+
 def memory(stress: Array) -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
@@ -122,5 +179,8 @@ def memory(stress: Array) -> None:
 
 if __name__ == "__main__":
     speed(cases := histories(seed=0))
+    whole_count(cases)
+    sampling()
     bounds(cases)
+    channels()
     memory(cases["Two modes"][:300_000])

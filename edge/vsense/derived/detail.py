@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsense.derived.curves import EUROCODE, SMALLEST_RANGE, SNCurve
+from vsense.derived.curves import EUROCODE, SMALLEST_RANGE, SNCurve, eurocode_curve
 from vsense.errors import InputError, suggestion
 from vsense.model import Array
 
@@ -61,6 +61,13 @@ class Detail:
             return np.sqrt(ranges * np.maximum(ranges + 2 * means, 0))
         used = (np.maximum(means, 0) / self.ultimate) ** (2 if self.mean_stress == "gerber" else 1)
         return ranges / np.maximum(1 - used, 1e-12)
+
+
+def as_detail(given: float | SNCurve | Detail) -> Detail:
+    """A number is a Eurocode 3 category in MPa. It, or a curve, gets no factor or correction."""
+    if isinstance(given, Detail):
+        return given
+    return Detail(given if isinstance(given, SNCurve) else eurocode_curve(given))
 
 
 def check_modulus(modulus: float) -> float:

@@ -35,6 +35,7 @@ __all__ = ["MODEL_ERROR", "CycleStream", "Detail", "FatigueCounter", "FatigueTot
 # and no flag need show that they are not. So a bound allows for at least this relative error.
 MODEL_ERROR = 0.1
 _PEAK_ERROR = 0.005  # times the roughness squared: it covers what refining the peaks leaves
+_BATCH = 4096  # rows; a live stream brings a few at a time, and a pass has a fixed cost
 _LARGEST_ERROR = 1.0  # relative; the spectrum keeps only the ranges that this could make harmful
 
 
@@ -94,6 +95,8 @@ class FatigueCounter:
         self._std = std
         self._model_error = model_error
         self._last = math.nan  # the latest sample
+        self._blocks: list[tuple[Array, Any, Array]] = []  # values, flags and scales, yet to count
+        self._waiting = 0  # rows in them
 
         # The earlier residue was counted as half cycles. Take them back, and open it again.
         earlier = earlier or FatigueTotals()
@@ -109,24 +112,24 @@ class FatigueCounter:
         `flags` and `error_scale` are those of each row, or one value for all.
         """
         values, bits, scales = _as_rows(stress, flags, error_scale)
-        if not len(values):
-            return
-        values = usable_values(values, bits)
-        doubtful = (bits != 0) | (scales > LARGEST_ERROR_SCALE)
-        self._trusted_damage += self._damage(self._trusted.add(np.where(doubtful, np.nan, values)))
-        self._closed = self._with(self._closed, self._all.add(values))
-        self._note_steps(values)
-        self._note_rows(values, bits, scales, doubtful)
+        self._blocks.append((usable_values(values, bits), bits, scales))
+        self._waiting += len(values)
+        if self._waiting >= _BATCH:
+            self._count_blocks()
 
     def gap(self, seconds: float) -> None:
         """Time has passed without samples. The open cycles stay open."""
         _check_size("a gap, in seconds,", seconds)
-        self._trusted_damage += self._damage(self._trusted.gap())
-        closed = self._with(self._closed, self._all.gap())
-        self._closed = replace(closed, excluded_seconds=closed.excluded_seconds + seconds)
-        if seconds:
+        if 0 < (missing := round(seconds * self._rate)) < _BATCH:
+            self.add(np.full(missing, np.nan))
+            seconds -= missing / self._rate
+        else:
+            self._count_blocks()
+            self._trusted_damage += self._damage(self._trusted.gap())
+            self._closed = self._with(self._closed, self._all.gap())
             self._note_steps(np.array([np.nan]))
-        self._last = math.nan
+        excluded = self._closed.excluded_seconds + seconds
+        self._closed = replace(self._closed, excluded_seconds=excluded)
 
     def mark_decimated(self) -> None:
         """The samples lack the stress's faster cycles, so the damage has no upper bound."""
@@ -135,6 +138,7 @@ class FatigueCounter:
     @property
     def totals(self) -> FatigueTotals:
         """As if the history ended now: the residue counts as half cycles."""
+        self._count_blocks()
         cycles, residue = self._all.ending()
         trusted_cycles, trusted_residue = self._trusted.ending()
         totals = self._with(self._closed, cycles)
@@ -147,6 +151,18 @@ class FatigueCounter:
             trusted_residue=trusted_residue,
         )
         return self._bounded(totals)
+
+    def _count_blocks(self) -> None:
+        blocks, self._blocks = self._blocks, []
+        if not self._waiting:
+            return
+        self._waiting = 0
+        values, flags, scales = map(np.concatenate, zip(*blocks, strict=True))
+        doubtful = (flags != 0) | (scales > LARGEST_ERROR_SCALE)
+        self._trusted_damage += self._damage(self._trusted.add(np.where(doubtful, np.nan, values)))
+        self._closed = self._with(self._closed, self._all.add(values))
+        self._note_steps(values)
+        self._note_rows(values, flags, scales, doubtful)
 
     def _note_steps(self, values: Array) -> None:
         """How the stress changes from sample to sample, and where it stood when each gap began."""

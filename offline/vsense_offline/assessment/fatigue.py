@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from vsense.derived.curves import SMALLEST_RANGE, SNCurve, eurocode_curve
-from vsense.derived.detail import Detail, check_modulus
+from vsense.derived.curves import SMALLEST_RANGE, SNCurve
+from vsense.derived.detail import Detail, as_detail, check_modulus
 from vsense.derived.fatigue import MODEL_ERROR, FatigueCounter, FatigueTotals
 from vsense.errors import InputError
 from vsense.model import Array, Model
@@ -76,8 +76,7 @@ def assess_fatigue(
     files = ChannelFiles(paths, channel, options, model)
     if std is not None and not 0 < std < math.inf:
         raise InputError(f"the stated error must be above 0 Pa, got {std:g}")
-    if not isinstance(detail, Detail):
-        detail = Detail(detail if isinstance(detail, SNCurve) else eurocode_curve(detail))
+    detail = as_detail(detail)
     count = _Count(detail, std, 1.0 if modulus is None else check_modulus(modulus), history)
     hashes = {model_hash(model): None} if model else {}
     for file in files.read("strain" if modulus else "stress", untimed=True):

@@ -40,24 +40,32 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="several are counted in this order")
     add("--channel", required=True, metavar="NAME", help="the stress, strain or load")
-    curve = parser.add_mutually_exclusive_group(required=True).add_argument
-    curve("--detail", type=float, metavar="MPA", help="a Eurocode 3 detail category, such as 71")
-    curve("--curve", type=Path, metavar="FILE.toml", help="an S-N curve of your own")
+    curves = parser.add_mutually_exclusive_group(required=True)
+    curve = curves.add_argument
     curve("--slope", type=float, metavar="M", help="give damage-equivalent loads for this slope")
+    add_detail_arguments(parser, curves)
     add("--cycles", type=float, metavar="N", help="of that load in an interval (one a second)")
     add("--interval", type=float, metavar="S", help=f"for each such load ({USUAL_INTERVAL:g})")
     add("--modulus", type=float, metavar="PA", help="Young's modulus, if the channel is a strain")
     add("--shear", action="store_true", help="use the detail's curve for shear stress")
-    add("--gamma-ff", type=float, default=1.0, metavar="X", help="partial factor on the load (1)")
-    add("--gamma-mf", type=float, default=1.0, metavar="X", help="and on the strength (1)")
-    add("--mean-stress", choices=MEAN_CORRECTIONS, default="none", help="a correction (none)")
-    add("--ultimate", type=float, metavar="PA", help="the tensile strength, for goodman and gerber")
-    add("--static", type=float, default=0.0, metavar="PA", help="a steady stress to add to means")
     add("--model", type=Path, metavar="FILE.vsm", help="take the stated error from this model")
     add("--std", type=float, metavar="PA", help="or give it: the RMS error of the stress")
     add("--plot", type=Path, metavar="FILE.html", help="a report, by which to check the life")
     add("--json", action="store_true", help="print the figures and the histogram as JSON")
     add_read_arguments(parser)
+
+
+def add_detail_arguments(parser: argparse.ArgumentParser, curves: Any) -> None:
+    """The options for `read_detail`. Those that choose the curve go in the group `curves`."""
+    add = parser.add_argument
+    curve = curves.add_argument
+    curve("--detail", type=float, metavar="MPA", help="a Eurocode 3 detail category, such as 71")
+    curve("--curve", type=Path, metavar="FILE.toml", help="an S-N curve of your own")
+    add("--gamma-ff", type=float, default=1.0, metavar="X", help="partial factor on the load (1)")
+    add("--gamma-mf", type=float, default=1.0, metavar="X", help="and on the strength (1)")
+    add("--mean-stress", choices=MEAN_CORRECTIONS, default="none", help="a correction (none)")
+    add("--ultimate", type=float, metavar="PA", help="the tensile strength, for goodman and gerber")
+    add("--static", type=float, default=0.0, metavar="PA", help="a steady stress to add to means")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -71,7 +79,7 @@ def run(args: argparse.Namespace) -> None:
     report = assess_fatigue(
         args.files,
         args.channel,
-        _detail(args),
+        read_detail(args),
         model=args.model and load_model(args.model),
         std=args.std,
         modulus=args.modulus,
@@ -118,10 +126,11 @@ def _print_notes(warnings: tuple[str, ...]) -> None:
         print(f"vsense: note: {warning}", file=sys.stderr)
 
 
-def _detail(args: argparse.Namespace) -> Detail:
-    if args.curve and args.shear:
+def read_detail(args: argparse.Namespace) -> Detail:
+    shear = getattr(args, "shear", False)
+    if args.curve and shear:
         raise InputError("--shear chooses among the Eurocode's curves, so it needs --detail")
-    curve = read_curve(args.curve) if args.curve else eurocode_curve(args.detail, args.shear)
+    curve = read_curve(args.curve) if args.curve else eurocode_curve(args.detail, shear)
     return Detail(curve, args.gamma_ff, args.gamma_mf, args.mean_stress, args.ultimate, args.static)
 
 
