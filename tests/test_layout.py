@@ -23,7 +23,7 @@ ORDER = {
         subscribe derived recorder locating bridges monitor doctor commands cli""",
     "offline/vsense_offline": """
         aliases support numerics rig fe_files signals structure reduction modal experiments
-        updating learning estimators locating build replay assessment maps view commands""",
+        updating learning estimators locating maps build replay assessment view commands""",
     "hw_sim/vsense_sim": "aliases ads1256 pi structure hookup collect commands",
 }
 TESTS = {"edge/vsense": "edge", "offline/vsense_offline": "offline", "hw_sim/vsense_sim": "sim"}

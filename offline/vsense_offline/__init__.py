@@ -10,6 +10,7 @@ from vsense.support.aliases import Aliases
 from vsense_offline.aliases import MOVED
 
 if TYPE_CHECKING:
+    from vsense_offline.assessment.equivalent import equivalent_loads
     from vsense_offline.assessment.events import monitor_recording
     from vsense_offline.assessment.fatigue import assess_fatigue
     from vsense_offline.build.build import build_model, design_rig
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from vsense_offline.updating.from_tap import calibrate_tap
 
 _PUBLIC = {
+    "assessment.equivalent": "equivalent_loads",
     "assessment.events": "monitor_recording",
     "assessment.fatigue": "assess_fatigue",
     "build.build": "build_model design_rig",
