@@ -60,11 +60,6 @@ def place(
     return Placed(channel, probe, tilt_of(structure, item, gravity))
 
 
-def tilt_probes(group: Sequence[Placed]) -> list[Probe]:
-    """One for each channel. That of a channel that does not tilt reads nothing."""
-    return [placed.tilt or Probe(np.zeros(0, int), np.zeros(0)) for placed in group]
-
-
 def quantity_of(item: Sensor | Force | Output) -> str:
     return "force" if isinstance(item, Force) else item.quantity
 

@@ -24,10 +24,6 @@ MATTERS_IN_FIRST_MODE = 0.005
 MATTERS_IN_BAND = 0.1
 
 
-class AsSensed(Output):
-    """An output that stands for a sensor that might be added, and so tilts as that would."""
-
-
 def tilt_of(
     structure: Structure | ModalStructure,
     item: Sensor | Force | Output,
@@ -74,6 +70,6 @@ def tilt_warnings(
 
 
 def _can_tilt(item: Sensor | Force | Output) -> bool:
-    if not isinstance(item, Sensor | AsSensed) or item.quantity != "acceleration" or not item.at:
+    if not isinstance(item, Sensor) or item.quantity != "acceleration" or not item.at:
         return False
     return not item.at.base and item.at.direction not in DIRECTIONS[3:]
