@@ -116,26 +116,33 @@ def at_nodes(values):
     return [line for n, v in zip(NODES, values, strict=True) for line in (integers(n), reals(*v))]
 
 
-def uff55(shapes=SCALED):
+def uff55(shapes=SCALED, masses=MASSES):
     text = dataset(
         15, *(integers(n, 0, 0, 1) + reals(*p) for n, p in zip(NODES, POINTS, strict=True))
     )
     for m in range(3):
         header = integers(1, 2, 3, 8, 2, 6), integers(2, 4, 1, m + 1)
-        parameters = reals(HZ[m], MASSES[m], RATIOS[m], 0)
+        parameters = reals(HZ[m], masses[m], RATIOS[m], 0)
         text += dataset(55, *["NONE"] * 5, *header, parameters, *at_nodes(shapes[..., m]))
     header = integers(1, 1, 3, 8, 2, 6), integers(1, 1, 1), reals(0)
     return text + dataset(55, *["NONE"] * 5, *header, *at_nodes(STATIC))
 
 
-def uff55_complex():
-    """As a modal test gives them: any complex scale, with the modal A that goes with it."""
+COMPLEX_SCALES = np.array([1j, 2 - 1j, 0.3])
+
+
+def uff55_complex(phases=(1, 1, 1), given="A"):
+    """As a modal test gives them: any complex scale, with the modal A that goes with it.
+
+    Some programs turn each shape by a further phase, which its modal A does not follow.
+    """
     text = ""
-    for m, scale in enumerate([1j, 2 - 1j, 0.3]):
+    for m, scale in enumerate(COMPLEX_SCALES):
         pole = 2 * np.pi * HZ[m] * complex(-RATIOS[m], np.sqrt(1 - RATIOS[m] ** 2))
-        a, shape = 2j * pole.imag * scale**2, (scale * MOTION[..., m]).astype(complex)
+        a, shape = 2j * pole.imag * scale**2, phases[m] * scale * MOTION[..., m]
         header = integers(1, 3, 3, 8, 5, 6), integers(2, 6, 1, m + 1)
-        parameters = reals(pole.real, pole.imag, a.real, a.imag, 0, 0)
+        a, b = a * (given == "A"), -pole * a * (given == "B")
+        parameters = reals(pole.real, pole.imag, a.real, a.imag, b.real, b.imag)
         values = np.ascontiguousarray(shape).view(float)
         text += dataset(55, *["NONE"] * 5, *header, parameters, *at_nodes(values))
     return text

@@ -120,10 +120,42 @@ def test_two_analyses_in_one_file(tmp_path):
 HEAD = "node,direction,mode 1,mode 2\nfrequency,,10,20\n"
 
 
+@pytest.mark.parametrize("given", ["A", "B"])
+def test_complex_modes_keep_their_size_whatever_their_phase(tmp_path, given):
+    structure = read(tmp_path, files.uff55_complex(np.exp([1.35j, -0.8j, 0.5j * np.pi]), given))
+    tip, inner = (row(structure, "force", node=node, direction="y") for node in (6, 3))
+    np.testing.assert_allclose(tip * inner, DEFLECTION[5] * DEFLECTION[2], rtol=3e-5)
+    assert not structure.warnings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        files.uff55_complex(given=""),
+        files.uff55(masses=np.zeros(3)),
+        HEAD + "6,y,1,0.5\n2,y,0.2,-1\n",
+        HEAD + "6,y,0.6,0.8\n2,y,0.8,0\n3,y,0,-0.6\n",
+    ],
+    ids=["modal A of 0", "modal mass of 0", "unit peak", "unit length"],
+)
+def test_unscaled_modes_give_responses_and_ask_for_masses_for_a_force(tmp_path, text):
+    structure = read(tmp_path, text)
+    assert structure.unscaled
+    assert row(structure, node=6, direction="y").all()
+    with pytest.raises(InputError, match="modal_masses"):
+        row(structure, "force", node=6, direction="y")
+    assert row(read(tmp_path, text, modal_masses=[2.0]), "force", node=6, direction="y").all()
+
+
+def test_modal_masses_refer_to_the_shapes_as_the_file_has_them(tmp_path):
+    text = files.uff55_complex(given="")
+    structure = read(tmp_path, text, modal_masses=abs(files.COMPLEX_SCALES) ** 2)
+    assert_same(row(structure, "force", node=6, direction="y"), DEFLECTION[5])
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (HEAD + "1,y,1,0.5\n2,y,0.2,-1\n", "every shape peaks at 1"),
         (HEAD + "1,y,2,3\n1,y,2,3\n", "direction 2 of node 1 more than once"),
         (HEAD + "damping,,2,3\n1,y,2,3\n", "mark per cent"),
         (HEAD + "mass,,2,\n1,y,2,3\n", "mode 2 has no modal mass"),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vsense.errors import InputError
 from vsense.support.text import decode
+from vsense_offline.fe_files import universal
 from vsense_offline.fe_files.formats import ansys, matlab, npz, refuse_packed
 from vsense_offline.fe_files.modes import (
     arrays,
@@ -16,7 +17,6 @@ from vsense_offline.fe_files.modes import (
     rst,
     table,
     uff,
-    universal,
 )
 from vsense_offline.fe_files.modes.modeset import ModeSet
 from vsense_offline.fe_files.stored import library_errors
@@ -50,7 +50,7 @@ def read_modes(path: Path, sheet: str | None = None) -> list[ModeSet]:
 def _read_text(path: Path, head: str) -> list[ModeSet]:
     if frd.START.match(head):
         return frd.read(path)
-    if universal.START.match(head.lstrip("\n")):
+    if universal.START.match(head):
         return uff.read(path)
     if punch.START.search(head) or head.startswith(("$", "DMIG")):
         return punch.read(path)

@@ -17,7 +17,8 @@ from vsense_offline.fe_files.modes.modeset import (
     ModeSet,
     check_count,
     complexity_warnings,
-    nearest_real,
+    imaginary_share,
+    turn_to_real,
 )
 from vsense_offline.fe_files.modes.names import ARRAYS, Title, array_role, component
 from vsense_offline.fe_files.stored import Labels, Variable, as_labels, library_errors
@@ -92,8 +93,9 @@ class _NamedArrays:
         if values.dtype.kind == "c":
             if "strain" in self.arrays or "stress" in self.arrays:
                 self.fail("complex shapes do not go with strain or stress")
-            columns, shares = zip(*map(nearest_real, values.T), strict=True)
-            values, share = np.column_stack(columns), max(shares)
+            values = values * [turn_to_real(shape) for shape in values.T]
+            share = max(map(imaginary_share, values.T))
+            values = values.real
         static = self.arrays.get("static", np.zeros((len(values), 0)))
         if static.shape[: shapes.ndim - 1] != shapes.shape[:-1] and static.size not in (
             0,
@@ -116,6 +118,7 @@ class _NamedArrays:
                 constant_values=np.nan,
             ),
             mesh=self._mesh(),
+            unscaled="they are complex, as from a test" if np.iscomplex(shapes).any() else "",
             warnings=complexity_warnings(self.origin, share),
         )
 

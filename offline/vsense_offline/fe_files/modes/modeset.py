@@ -34,6 +34,7 @@ class ModeSet:
     nodal_axes: bool | None = None  # whether motion is along the nodes' own axes, if that is known
     units: tuple[float, float] | None = None  # of length and mass, in metres and kilograms
     headings: Mapping[str, tuple[str, float]] = field(default_factory=dict)  # units of columns
+    unscaled: str = ""  # why shapes that have no masses cannot be mass-normalised
     sources: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -53,11 +54,10 @@ def hertz(eigenvalue: Array | float) -> Array:
     return np.sign(eigenvalue) * np.sqrt(np.abs(eigenvalue)) / (2 * np.pi)
 
 
-def nearest_real(values: np.ndarray) -> tuple[Array, float]:
-    """A complex shape turned as near to real as it goes, and the share that is left imaginary."""
+def turn_to_real(values: np.ndarray) -> complex:
+    """The factor of size 1 that brings a complex shape as near to real as it goes."""
     with np.errstate(all="ignore"):
-        turned = values * np.exp(-0.5j * np.angle(np.sum(values**2)))
-    return turned.real, imaginary_share(turned)
+        return complex(np.exp(-0.5j * np.angle(np.sum(values**2))))
 
 
 def imaginary_share(values: np.ndarray) -> float:

@@ -1,5 +1,6 @@
 """Mode shapes in a Universal File: dataset 55, and its successor 2414."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -14,10 +15,10 @@ from vsense_offline.fe_files.modes.modeset import (
     ModeSet,
     complexity_warnings,
     imaginary_share,
-    nearest_real,
+    turn_to_real,
 )
 from vsense_offline.fe_files.modes.uff_geometry import GEOMETRY, UffGeometry
-from vsense_offline.fe_files.modes.universal import UniversalDataset, datasets
+from vsense_offline.fe_files.universal import UniversalDataset, datasets
 
 _STATIC, _NORMAL, _COMPLEX = 1, 2, 3  # types of analysis
 _VECTORS, _TENSOR = (2, 3), 4  # characteristics of the data
@@ -25,6 +26,8 @@ _STRESS, _STRAIN, _DISPLACEMENT = 2, 3, 8  # types of result
 _MOTIONS = (0, 1, _DISPLACEMENT, 11, 12, 93, 95, 96)  # test programs name what their sensors read
 _TENSOR_ORDER = np.array([1, 4, 2, 6, 5, 3])  # xx, xy, yy, xz, yz, zz
 _AT_NODES, _AT_CORNERS = 1, 3
+_OPERATIONAL = re.compile(r"(?i)operat(ional|ing)|\b(oma|ods|e?fdd|ssi)\b|unscaled|artemis|ambient")
+LARGE_TURN = 20  # degrees; damping that is not proportional turns a whole shape by less
 
 
 @dataclass(frozen=True)
@@ -39,16 +42,16 @@ class _UffResult:
     is_complex: bool
     width: int  # values at a node
     number: int  # of the mode or load case
-    parameters: Array  # frequency, modal mass, viscous and hysteretic damping; or λ and modal A
+    parameters: Array  # frequency, modal mass, viscous and hysteretic damping; or λ, modal A and B
     start: int  # the line of the first node
 
 
 def read(path: Path) -> list[ModeSet]:
     reading = _UffReading(path)
-    for dataset in datasets(path, (55, 2414, *GEOMETRY)):
+    for dataset in datasets(path):
         if dataset.kind in GEOMETRY:
             reading.geometry.take(dataset)
-        else:
+        elif dataset.kind in (55, 2414):
             reading.take(_header_55(dataset) if dataset.kind == 55 else _header_2414(dataset))
     return reading.shapes.finish(
         mesh=reading.geometry.mesh(path),
@@ -56,6 +59,7 @@ def read(path: Path) -> list[ModeSet]:
         # Dataset 55 is global by its specification, but test programs fill it with local values.
         nodal_axes=None if 55 in reading.kinds else False,
         warnings=complexity_warnings(path, reading.imaginary),
+        unscaled=reading.unscaled,
     )
 
 
@@ -65,7 +69,7 @@ def _header_55(dataset: UniversalDataset) -> _UffResult:
     reals = 7 + (integers[0] > 6)
     start = reals + 1 + (integers[1] > 6)
     number = integers[2 if analysis == _STATIC else 3]
-    parameters = np.append(dataset.numbers(reals, start, 1), np.zeros(4))
+    parameters = np.append(dataset.numbers(reals, start, 1), np.zeros(6))
     described = analysis, characteristic, quantity, kind in (5, 6), int(width)
     return _UffResult(dataset, _AT_NODES, *described, int(number), parameters, start)
 
@@ -85,6 +89,8 @@ class _UffReading:
         self.shapes, self.geometry = ShapeCollector(path), UffGeometry()
         self.kinds: set[int] = set()
         self.imaginary = 0.0
+        self.unscaled = ""
+        self._turns: dict[tuple[float, ...], complex] = {}
 
     def take(self, result: _UffResult) -> None:
         components = self._components(result)
@@ -158,21 +164,41 @@ class _UffReading:
         return np.concatenate(nodes), np.concatenate(values)
 
     def _scaled(self, result: _UffResult, values: np.ndarray) -> tuple[ShapeHeader, Array]:
-        first, second, third, fourth = result.parameters[:4].tolist()
         if result.analysis == _STATIC:
             return ShapeHeader(result.number), values.real
         if result.analysis == _NORMAL:
-            ratio = third + fourth / 2  # a loss factor is twice the ratio at resonance
-            header = ShapeHeader(result.number, first, second or np.nan, ratio or np.nan)
+            header = self._normal_mode(result)
         else:
-            size = np.hypot(first, second)
-            header = ShapeHeader(0, size / (2 * np.pi), np.nan, -first / size)
-        if result.analysis == _COMPLEX and (third or fourth):
-            # The residue is ψψᵀ / A, and that of a real mode of unit mass is φφᵀ / 2iω.
-            values = values * np.sqrt(2j * second / complex(third, fourth))
-            header, real, share = replace(header, mass=1.0), values.real, imaginary_share(values)
-        else:
-            real, share = nearest_real(values)
+            header, factor = self._complex_mode(result)
+            values = values * factor
+        # A mode's motion, stress and strain must turn alike, or their signs may part.
+        mode = result.number, *result.parameters.tolist()
+        turn = self._turns.setdefault(mode, turn_to_real(values))
+        if header.mass == 1 and abs(np.angle(turn, deg=True)) > LARGE_TURN:
+            self.shapes.note(
+                "complex shapes were turned to real, keeping the size that their modal A gives; "
+                "their common phase was taken to be arbitrary"
+            )
         if result.quantity in _MOTIONS:
-            self.imaginary = max(self.imaginary, share)
-        return header, real
+            self.imaginary = max(self.imaginary, imaginary_share(values * turn))
+        return header, (values * turn).real
+
+    def _normal_mode(self, result: _UffResult) -> ShapeHeader:
+        frequency, mass, viscous, hysteretic = result.parameters[:4].tolist()
+        ratio = viscous + hysteretic / 2  # a loss factor is twice the ratio at resonance
+        # A solver may omit a mass of 1. A test, which gives damping, omits an unknown one.
+        titles = " ".join(result.dataset.lines[: result.start])
+        if not mass and (ratio or result.is_complex or _OPERATIONAL.search(titles)):
+            self.unscaled = "they come from a test, and their modal mass is 0"
+        return ShapeHeader(result.number, frequency, mass or np.nan, ratio or np.nan)
+
+    def _complex_mode(self, result: _UffResult) -> tuple[ShapeHeader, complex]:
+        """The header, and the factor that scales the shape to unit modal mass."""
+        pole, modal_a, modal_b = (complex(*pair) for pair in result.parameters[:6].reshape(3, 2))
+        modal_a = modal_a or -modal_b / pole
+        header = ShapeHeader(0, abs(pole) / (2 * np.pi), np.nan, -pole.real / abs(pole))
+        if not modal_a:
+            self.unscaled = "their modal A is 0, as in an operational test"
+            return header, 1
+        # The residue is ψψᵀ / A, and that of a real mode of unit mass is φφᵀ / 2iω.
+        return replace(header, mass=1.0), np.sqrt(2j * pole.imag / modal_a)

@@ -10,7 +10,7 @@ import numpy as np
 from vsense.model import Array
 from vsense_offline.fe_files.meshes.frames import CoordinateSystem, frame_through
 from vsense_offline.fe_files.meshes.mesh import Mesh, make_geometry
-from vsense_offline.fe_files.modes.universal import UniversalDataset
+from vsense_offline.fe_files.universal import UniversalDataset
 
 GEOMETRY = (15, 18, 82, 156, 164, 781, 2411, 2412, 2420)
 _BEAMS = (11, 21, 22, 23, 24, 25, 31, 32)  # these have a record of three numbers more

@@ -45,20 +45,35 @@ def check_numbers(source: ModeShapes, modes: ModeSet) -> None:
             raise InputError(f"{origin}: lists direction {component} of node {node} more than once")
 
 
-def scaling_warnings(modes: ModeSet, stated_by_rig: bool) -> list[str]:
+def why_unscaled(modes: ModeSet) -> str:
+    """What shows that shapes without modal masses are not mass-normalised; "" if nothing does."""
+    if not np.isnan(modes.masses).all():
+        return ""
+    rows, count = modes.shapes.shape
+    if modes.unscaled or count == 1:  # one shape may have a size of 1 by chance
+        return modes.unscaled
+    if _peak_at_one(modes):
+        return "every shape peaks at 1"
+    lengths = np.sqrt(np.nansum(modes.shapes**2, axis=0))
+    if rows > count and (abs(lengths - 1) < NEAR_ONE).all():
+        return "every shape has a length of 1"
+    return ""
+
+
+def scaling_warnings(modes: ModeSet) -> list[str]:
     """Shapes scaled to a peak of 1 are not mass-normalised, whatever the file says."""
-    components = np.ones(len(modes.shapes)) if modes.labels is None else modes.labels[:, 1]
-    peaks = [np.fmax.reduce(abs(modes.shapes[components <= n]), axis=0, initial=0) for n in (3, 6)]
-    peaked = (abs(np.array(peaks) - 1) < NEAR_ONE).any(axis=0).all()
-    if stated_by_rig or not peaked or (abs(modes.masses - 1) > NEAR_ONE).any():
+    if not _peak_at_one(modes) or (abs(modes.masses - 1) > NEAR_ONE).any():
         return []
-    cause = (
+    return [
         f"{modes.origin}: every shape peaks at 1, so they seem not to be mass-normalised; "
         "export them so, or give the key modal_masses"
-    )
-    if len(modes.masses) > 1 and np.isnan(modes.masses).all():
-        raise InputError(cause)
-    return [cause]
+    ]
+
+
+def _peak_at_one(modes: ModeSet) -> bool:
+    components = np.ones(len(modes.shapes)) if modes.labels is None else modes.labels[:, 1]
+    peaks = [np.fmax.reduce(abs(modes.shapes[components <= n]), axis=0, initial=0) for n in (3, 6)]
+    return bool((abs(np.array(peaks) - 1) < NEAR_ONE).any(axis=0).all())
 
 
 def damping_warnings(modes: ModeSet) -> list[str]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vsense.errors import InputError
+from vsense.model import Array
 from vsense_offline.fe_files.meshes import Mesh, read_mesh
 from vsense_offline.fe_files.modes import ModeSet, read_modes
 from vsense_offline.fe_files.modes.arrays import from_arrays
@@ -24,8 +25,10 @@ def read_shapes(source: ModeShapes) -> ModalStructure:
         modes = _with_keys(source, _from_file(source) if source.file else _from_code(source))
         checks.check_numbers(source, modes)
         notes = list(modes.notes)
-        warnings = [*modes.warnings, *checks.scaling_warnings(modes, bool(source.modal_masses))]
-        warnings += checks.damping_warnings(modes)
+        modes = replace(modes, unscaled=checks.why_unscaled(modes))
+        warnings = [*modes.warnings, *checks.damping_warnings(modes)]
+        if not (source.modal_masses or modes.unscaled):
+            warnings += checks.scaling_warnings(modes)
         units = choose_units(source, modes, notes, warnings)
         structure = _in_si(source, modes, units, notes)
         return corrected(replace(structure, warnings=tuple(warnings)), source, modes, units)
@@ -97,13 +100,7 @@ def _in_si(source: ModeShapes, modes: ModeSet, units: Units, notes: list[str]) -
         notes.append(
             f"the {rigid} modes up to {hz[rigid - 1]:.3g} Hz were taken as rigid-body modes"
         )
-    if np.isnan(modes.masses).all():
-        notes.append("no modal masses are given, so the shapes were taken as mass-normalised")
-    # A modal coordinate has the unit of length, and a modal mass that of mass.
-    shapes = modes.shapes[:, order] / np.sqrt(
-        np.nan_to_num(modes.masses[order], nan=1) * units.mass
-    )
-    shapes *= row_units(modes.labels, len(shapes), units)[:, None] / units.length
+    shapes = _mass_normalised(modes, units, notes)[:, order]
     checks.check_distinct(modes.origin, hz, shapes)
     mesh = _mesh(source, modes, units, notes)
     return ModalStructure(
@@ -117,10 +114,27 @@ def _in_si(source: ModeShapes, modes: ModeSet, units: Units, notes: list[str]) -
         geometry=mesh.geometry if mesh else None,
         damping=checks.stated_damping(modes.origin, modes.ratios[order][rigid:], notes),
         complete=_is_complete(source, modes, notes),
+        unscaled=modes.unscaled and f"{modes.origin}: the modes are unscaled: {modes.unscaled}",
         in_si=units == SYSTEMS["si"],
         sources=tuple(dict.fromkeys([*source.files(), *(mesh.sources if mesh else ())])),
         notes=tuple(notes),
     )
+
+
+def _mass_normalised(modes: ModeSet, units: Units, notes: list[str]) -> Array:
+    """The shapes in SI units. Unscaled ones get 1 kg, spread evenly over their translations."""
+    # A modal coordinate has the unit of length, and a modal mass that of mass.
+    shapes = (
+        modes.shapes * (row_units(modes.labels, len(modes.shapes), units) / units.length)[:, None]
+    )
+    if modes.unscaled:
+        notes.append(f"the modes are unscaled ({modes.unscaled}): they give responses, not forces")
+        moving = np.nan_to_num(shapes if modes.labels is None else shapes[modes.labels[:, 1] <= 3])
+        squares = np.sum(moving**2, axis=0) / max(1, np.count_nonzero(moving.any(axis=1)))
+        return shapes / np.sqrt(np.where(squares > 0, squares, 1))
+    if np.isnan(modes.masses).all():
+        notes.append("no modal masses are given, so the shapes were taken as mass-normalised")
+    return shapes / np.sqrt(np.nan_to_num(modes.masses, nan=1) * units.mass)
 
 
 def _time_unit(source: ModeShapes, modes: ModeSet, units: Units) -> float:

@@ -29,6 +29,7 @@ def corrected(
     if not source.static:
         unused = f"{modes.origin} has static cases, which the key static would use"
         return replace(structure, notes=structure.notes + (unused,) * bool(modes.static.size))
+    structure.require_masses("a static correction")
     other = cache(lambda path: read_modes(path)[0])
     scale = row_units(structure.labels, structure.size, units)
     deflections = np.column_stack(

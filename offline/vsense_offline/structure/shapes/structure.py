@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from vsense.errors import InputError
 from vsense.model import Array
 from vsense_offline.fe_files.geometry import MeshGeometry
 from vsense_offline.fe_files.modes.modeset import MOTION, STRAIN, STRESS
@@ -37,6 +38,7 @@ class ModalStructure:
     damping: Damping  # as the file gives it
     complete: bool
     in_si: bool  # whether the file was
+    unscaled: str = ""  # why the modal masses are unknown; the shapes then have nominal ones
     sources: tuple[Path, ...] = ()
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -49,7 +51,17 @@ class ModalStructure:
     def frequencies_hz(self) -> Array:
         return np.sqrt(self.eigenvalues) / (2 * np.pi)
 
+    def require_masses(self, purpose: str) -> None:
+        """Refuse unscaled modes for a `purpose` that ties motion to the size of a load."""
+        if self.unscaled:
+            raise InputError(
+                f"{self.unscaled}; {purpose} needs their modal masses, so give the key "
+                "modal_masses ([1] if the shapes are mass-normalised after all)"
+            )
+
     def probe(self, at: Place, quantity: str = "displacement") -> Probe:
+        if quantity == "force":
+            self.require_masses("a force")
         if at.form in DISTRIBUTED:
             at.fail(at.form, "needs the structure's mesh and mass; with modes, give a sum of nodes")
         found = _ShapeLocator(self.dofs, self.geometry, None, self).probe(at, quantity)
