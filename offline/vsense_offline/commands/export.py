@@ -6,7 +6,8 @@
     vsense export logger.dat -o run.uff --scale laser=2e-4
 
 Several files of `vsense record` are joined in the order of their times. For UFF58 they must have no
-gap between them. Another logger's file is converted alone, to SI units and even times.
+gap between them. Another logger's file is converted alone, to SI units and even times. In
+UFF58 each channel keeps its own rate and length; in CSV all are brought onto the fastest clock.
 """
 
 import argparse
@@ -14,10 +15,11 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,7 +29,8 @@ from vsense.recorder import SAMPLE, VERSION_PROPERTY
 from vsense.recorder.reader import RecordedStream
 from vsense.support.files import EXPORTED_CSV, EXPORTED_UFF, atomic_path, check_output
 from vsense.wire.messages import locate
-from vsense_offline.signals import ReadOptions, add_read_arguments, read_options, read_recording
+from vsense_offline.signals import ReadOptions, add_read_arguments, read_options
+from vsense_offline.signals.arrays import RecordedSignals, read_groups
 from vsense_offline.signals.csv_writer import csv_writer
 from vsense_offline.signals.timeline import LONGEST_LISTED_GAP
 from vsense_offline.signals.uff_writer import TimeHistory, distinct_names, write_history
@@ -55,6 +58,17 @@ class _Part:
     held: dict[Place, Array] | None = None  # another logger's file is read whole
 
 
+class _Track(NamedTuple):
+    """Channels on one clock, in files that follow each other."""
+
+    parts: list[_Part]
+    channels: dict[Place, Channel]
+
+    @property
+    def rows(self) -> int:
+        return sum(part.rows for part in self.parts)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("recordings", nargs="+", type=Path, metavar="RECORD", help="its content tells its format")
@@ -76,18 +90,21 @@ def run(args: argparse.Namespace) -> None:
         if options != ReadOptions():
             raise InputError("the options for reading a recording apply to one file at a time")
         parts = sorted(map(_survey, paths), key=lambda part: part.start)
+        tracks = [_Track(parts, _choose(parts, args.channel))]
     else:
-        parts = [_converted(args.recordings[0], options, args.channel)]
-    channels = _choose(parts, args.channel)
-    rows = sum(part.rows for part in parts)
-    with progress("exporting", rows * (len(channels) + (3 if as_csv else 1))) as bar:
+        groups = read_groups(args.recordings[0], args.channel, options, apart=not as_csv)
+        parts = [_held(args.recordings[0], signals) for signals in groups]
+        tracks = [_Track([part], _choose([part], None)) for part in parts]
+    values = sum(track.rows * (len(track.channels) + (3 if as_csv else 1)) for track in tracks)
+    with progress("exporting", values) as bar:
         if as_csv:
-            _write_csv(output, parts, channels, bar.update)
+            _write_csv(output, *tracks[0], bar.update)
         else:
-            _write_uff(output, parts, channels, bar.update, binary=not args.ascii)
-    for warning in (warning for part in parts for warning in part.warnings):
+            _write_uff(output, tracks, bar.update, binary=not args.ascii)
+    for warning in (warning for part in tracks[-1].parts for warning in part.warnings):
         print(f"vsense: note: {warning}", file=sys.stderr)
-    print(f"{output}: {rows} rows of {len(channels)} channels")
+    for track in tracks:
+        print(f"{output}: {track.rows} rows of {len(track.channels)} channels")
 
 
 def _survey(path: Path) -> _Part:
@@ -108,8 +125,7 @@ def _is_ours(path: Path) -> bool:
     return head.startswith(b"TDSm") and VERSION_PROPERTY.encode() in head
 
 
-def _converted(path: Path, options: ReadOptions, names: list[str] | None) -> _Part:
-    signals = read_recording(path, names, **asdict(options))
+def _held(path: Path, signals: RecordedSignals) -> _Part:
     rows, channels = len(signals.time), {}
     seq = np.rint((signals.time - signals.time[0]) * signals.rate)
     if abs(seq[-1] - rows) < LONGEST_LISTED_GAP / 2 + 1e-3 * rows:  # there is no long pause
@@ -161,9 +177,30 @@ def _write_csv(
             write(rows)
 
 
-def _write_uff(
-    output: Path, parts: list[_Part], channels: dict[Place, Channel], advance: Advance, binary: bool
-) -> None:
+def _write_uff(output: Path, tracks: list[_Track], advance: Advance, binary: bool) -> None:
+    for track in tracks:
+        _check_unbroken(track.parts)
+    first = min(track.parts[0].start for track in tracks)
+    start = datetime.fromtimestamp(first if 0 <= first < 2**35 else 0, UTC)
+    functions = [(track, *item) for track in tracks for item in track.channels.items()]
+    functions.append((tracks[0], (SAMPLE, "flags"), Channel("flags", "", "")))
+    names = distinct_names([channel.name for _, _, channel in functions])
+    with atomic_path(output) as scratch, scratch.open("wb") as file:
+        for number, (track, place, channel) in enumerate(functions, 1):
+            history = TimeHistory(
+                replace(channel, name=names[number - 1]),
+                number,
+                start,
+                track.parts[0].rate,
+                track.rows,
+                f"vsense {place[0]}",
+                track.parts[0].start - first,
+            )
+            chunks = (rows[:, 0] for rows in _chunks(track.parts, [place], advance))
+            write_history(file, history, chunks, binary)
+
+
+def _check_unbroken(parts: list[_Part]) -> None:
     for before, after in pairwise(parts):
         if (before.run_id, before.seq.stop) != (after.run_id, after.seq.start):
             raise InputError(
@@ -173,22 +210,6 @@ def _write_uff(
     for part in parts:
         if len(part.seq) != part.rows:
             raise InputError(f"{part.path}: has a pause, which UFF58 cannot show; export it to CSV")
-    since = parts[0].start if 0 <= parts[0].start < 2**35 else 0
-    start, count = datetime.fromtimestamp(since, UTC), sum(part.rows for part in parts)
-    functions = channels | {(SAMPLE, "flags"): Channel("flags", "", "")}
-    names = distinct_names([channel.name for channel in functions.values()])
-    with atomic_path(output) as scratch, scratch.open("wb") as file:
-        for number, (place, channel) in enumerate(functions.items(), 1):
-            history = TimeHistory(
-                replace(channel, name=names[number - 1]),
-                number,
-                start,
-                parts[0].rate,
-                count,
-                f"vsense {place[0]}",
-            )
-            chunks = (rows[:, 0] for rows in _chunks(parts, [place], advance))
-            write_history(file, history, chunks, binary)
 
 
 def _chunks(parts: list[_Part], places: list[Place], advance: Advance) -> Iterator[Array]:

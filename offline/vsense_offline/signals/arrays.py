@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vsense.model import Array, Channel, Model
+from vsense_offline.signals.merged import by_span
 from vsense_offline.signals.options import ReadOptions
 from vsense_offline.signals.recording import MAX_WHOLE_VALUES, Located, Recording, open_recording
+from vsense_offline.signals.stream import BlockReader
 from vsense_offline.signals.timeline import LONGEST_LISTED_GAP, SampleBlock
 
 
@@ -69,21 +71,38 @@ def read_recording(
         wanted, located = list(channels.sensors), recording.sensors(channels)
         resample = resample or channels.sample_rate
     else:
-        given = [channels] if isinstance(channels, str) else channels or recording.names()
-        wanted = [c if isinstance(c, Channel) else recording.channel(c) for c in given]
-        located = [recording.locate(channel) for channel in wanted]
+        wanted, located = _named(recording, [channels] if isinstance(channels, str) else channels)
     options.check_names(channel.name for channel in wanted)
-    return _whole(recording, wanted, located, resample, required=bool(channels))
+    stream = recording.read(located, resample, fastest=False)
+    return _whole(recording, wanted, stream, required=bool(channels))
+
+
+def read_groups(
+    path: Path, names: Sequence[str] | None, options: ReadOptions, apart: bool
+) -> list[RecordedSignals]:
+    """The channels on the fastest one's clock; or `apart`, each at its own rate and length."""
+    recording = open_recording(path, options)
+    wanted, located = _named(recording, names)
+    options.check_names(channel.name for channel in wanted)
+    columns = [column for column, _ in located]
+    found = []
+    for group in by_span(recording.source, options, columns) if apart else [range(len(columns))]:
+        stream = recording.read([located[i] for i in group])
+        found.append(_whole(recording, [wanted[i] for i in group], stream, required=bool(names)))
+    return found
+
+
+def _named(
+    recording: Recording, channels: Sequence[Channel | str] | None
+) -> tuple[list[Channel], list[Located]]:
+    given = channels or recording.names()
+    wanted = [c if isinstance(c, Channel) else recording.channel(c) for c in given]
+    return wanted, [recording.locate(channel) for channel in wanted]
 
 
 def _whole(
-    recording: Recording,
-    channels: list[Channel],
-    located: list[Located],
-    rate: float | None,
-    required: bool,
+    recording: Recording, channels: list[Channel], stream: BlockReader, required: bool
 ) -> RecordedSignals:
-    stream = recording.read(located, rate)
     blocks, size = [], 0
     for block in _with_pauses(recording, iter(stream)):
         blocks.append(block)

@@ -10,6 +10,16 @@ from vsense_offline.signals.dates import seconds
 _MISSING = re.compile(
     r"|-+|\++|\?|n/?a|null|none|[-+]?(nan|inf|infinity|∞|1[.,]#\w+)|#[\w/]+[!?]?", re.IGNORECASE
 )
+COMPLEX = re.compile(r"\d ?[-+]{1,2} ?[\d.,]{1,30}(e[-+]?\d+)?[ij]\b", re.IGNORECASE)
+_COMPLEX_CELL = {  # by whether a comma may be the decimal mark
+    has_comma: re.compile(
+        rf"(?i)(?<![\w.+-])\(?(?:(?P<real>[-+]?{size}) ?(?=[-+]))?"
+        rf"(?:\+(?=-))?(?P<sign>[-+]?)(?(real) ?)(?P<imaginary>{size})[ij]\b\)?"
+    )
+    for has_comma, size in enumerate(
+        rf"(?:nan|\d+{mark}?\d*|{mark}\d+)(?:e[-+]?\d+)?" for mark in (r"\.", "[.,]")
+    )
+}
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN = {
@@ -32,9 +42,21 @@ def parse(cell: str, mark: str, *, sure: bool = False, dates: str | None = None)
         return float(cell.replace(mark, ".").lower().replace("d", "e"))
     if _MISSING.fullmatch(cell):
         return math.nan
+    if cell.startswith("(") and cell.endswith(")") and mark in cell and cell[1].isdigit():
+        size = parse(cell[1:-1], mark, sure=sure)  # a spreadsheet's way to write a negative
+        return None if size is None else -size
     if _GROUPED[mark].fullmatch(cell) and (sure or not _EITHER_WAY.fullmatch(cell)):
         return float(re.sub(rf"[^-\d{mark}]", "", cell).replace(mark, "."))
     return seconds(cell, dates)
+
+
+def part_of(line: str, imaginary: bool) -> str:
+    """A line with one part in place of each complex number, such as `(1+2j)` or `1 - 2i`."""
+
+    def part(cell: re.Match[str]) -> str:
+        return cell["sign"] + cell["imaginary"] if imaginary else cell["real"] or "0"
+
+    return _COMPLEX_CELL[";" in line or "\t" in line].sub(part, line)
 
 
 def is_number(cell: str) -> bool:

@@ -2,10 +2,14 @@
 
 import re
 import zipfile
+from importlib import import_module
 from pathlib import Path
 
-from vsense.errors import InputError
+from vsense.errors import InputError, MissingExtra
 from vsense.support.text import detect_encoding
+from vsense_offline.fe_files import universal
+from vsense_offline.signals.adapters import Adapter, adapter_for
+from vsense_offline.signals.adapters.loaded import LoadedFile
 from vsense_offline.signals.binary import variables
 from vsense_offline.signals.binary.containers import ArrayFile
 from vsense_offline.signals.binary.uff import Uff
@@ -15,7 +19,6 @@ from vsense_offline.signals.text import lvm
 from vsense_offline.signals.text.delimited import Delimited
 from vsense_offline.signals.text.workbook import Workbook
 
-_UFF_START = re.compile(r"\s*-1 *[\r\n]+ +\d{1,4}(b .*)? *[\r\n]", re.IGNORECASE)
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old Excel workbook; save the sheet as CSV or .xlsx",
@@ -25,15 +28,18 @@ _OTHER_FORMATS = {
 }
 
 
-def open_source(path: Path, options: ReadOptions) -> Source:
+def open_source(path: Path, options: ReadOptions, spectra: bool = False) -> Source:
+    """With `spectra`, a table may hold complex numbers."""
     head = _head(path)
-    source = _binary(path, head, options) or _text(path, head, options)
+    source = _binary(path, head, options, spectra) or _text(path, head, options, spectra)
     if options.sheet and not (isinstance(source, Workbook) or source.has_sheets):
         source.fail("is no workbook, so --sheet does not apply")
     return source
 
 
-def _binary(path: Path, head: bytes, options: ReadOptions) -> Source | None:
+def _binary(path: Path, head: bytes, options: ReadOptions, spectra: bool) -> Source | None:
+    if adapter := adapter_for(path, head):
+        return _adapted(path, adapter)
     if head.startswith(b"TDSm"):
         from vsense_offline.signals.binary.tdms import Tdms
 
@@ -54,20 +60,31 @@ def _binary(path: Path, head: bytes, options: ReadOptions) -> Source | None:
         raise InputError(
             f"{path}: is a damaged or unknown archive; unpack it, or save the sheet as CSV"
         )
-    return Workbook(path, options) if members else None
+    return Workbook(path, options, spectra) if members else None
 
 
-def _text(path: Path, head: bytes, options: ReadOptions) -> Source:
+def _adapted(path: Path, adapter: Adapter) -> Source:
+    try:
+        if adapter.library:
+            import_module(adapter.library)  # here, since a child's time and memory are limited
+    except ImportError:
+        raise MissingExtra(f"{path}: a file in the format {adapter.kind}", adapter.extra) from None
+    except (OSError, NotImplementedError) as error:  # a compiled library for another platform
+        raise InputError(f"{path}: {adapter.library} does not run here: {error}") from None
+    return LoadedFile(path, adapter.kind, adapter.load)
+
+
+def _text(path: Path, head: bytes, options: ReadOptions, spectra: bool) -> Source:
     encoding = detect_encoding(head)
     text = head.decode(encoding, errors="replace").rstrip("\0")
-    if _UFF_START.match(text) and re.search("[A-Za-z]", text):
-        return Uff(path, encoding)
+    if universal.START.match(text) and re.search("[A-Za-z]", text):
+        return Uff(path)
     kind = next((k for magic, k in _OTHER_FORMATS.items() if head.startswith(magic)), None)
     if kind or "\0" in text or not text:
         raise InputError(f"{path}: is {kind or f'not {FORMATS}'}")
     if lvm.MAGIC in text[:200].lower() and "writer_version" in text.lower():
         return lvm.Lvm(path)
-    return Delimited(path, options.decimal, options.dates)
+    return Delimited(path, options.decimal, options.dates, spectra=spectra)
 
 
 def _members(path: Path) -> list[str]:

@@ -1,26 +1,26 @@
-"""The FRFs that a universal file or a table holds, as the file has them.
+"""The FRFs and coherences among a file's columns, as the file has them.
 
-A table's first column is the frequency. An FRF is one column of complex numbers, or two columns
+In a universal file each is a function. Elsewhere an FRF is one column of complex numbers, or two
 whose labels differ by a word such as re and im, or mag and phase: `a1/f1 re [g/N]`.
 """
 
-import csv
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from vsense.errors import InputError
 from vsense.model import Array
-from vsense.support.files import read_limited
-from vsense.support.text import decode
-from vsense_offline.signals.binary.uff import DIRECTIONS, TIME_RESPONSE
+from vsense_offline.signals.binary import uff_file
+from vsense_offline.signals.binary.uff import OWN_SYSTEM, Uff
+from vsense_offline.signals.clocks import rises
+from vsense_offline.signals.formats import open_source
+from vsense_offline.signals.options import ReadOptions
+from vsense_offline.signals.source import Column, Container, Source, listed
+from vsense_offline.signals.text.delimited import Delimited
 
-MAX_BYTES = 2**30
-FRF_TYPE = 4
 ORDINATES = {8: "m", 11: "m/s", 12: "m/s²"}  # UFF's specific data types
 HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "rad/s": 0.5 / np.pi, "rpm": 1 / 60}
 PARTS = {
@@ -28,12 +28,12 @@ PARTS = {
     **dict.fromkeys(("im", "imag", "imaginary"), "im"),
     **dict.fromkeys(("mag", "magnitude", "abs", "amp", "amplitude"), "mag"),
     **dict.fromkeys(("phase", "angle", "arg"), "phase"),
+    **dict.fromkeys(("coh", "coherence", "gamma2"), "coherence"),
 }
 _PART = re.compile(rf"(?<![^\W_])({'|'.join(PARTS)})(?![^\W_])", re.IGNORECASE)
-_FREQUENCY = re.compile(  # the first of three labels or more
-    r'^[#%"\ufeff ]*(freq|hz\b|f[ _]*[(\[]?hz).*[,;\t].*[,;\t].*(re|im|mag|phase)', re.I | re.M
+_FREQUENCY = re.compile(
+    r"(?i)(freq\w*|fr[eé]quen\w+|f|fvec|hz|omega)([ _,/]+(in )?(k?hz|rad/s|rpm))?"
 )
-_COMPLEX = re.compile(r"\d[+-][\d.]+(e[+-]?\d+)?[ij]\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,69 +44,205 @@ class Frf:
     unit: str
     force_unit: str
     hz: Array
-    values: NDArray[np.complex128]
+    values: np.ndarray
+    ends: tuple[str, str]  # the surest name of each, which pairs an FRF with its coherence
+    is_coherence: bool
 
 
-def frf_file(path: Path, decimal: str | None, *, surely: bool) -> list[Frf] | None:
-    """None for a file of time records, unless it is `surely` one of FRFs."""
-    with path.open("rb") as file:
-        head = decode(file.read(4096))
-    if re.match(r"\s*-1 *[\r\n]", head):
-        kinds = {int(kind) for kind in _function_types(path)}
-        wanted = surely or (FRF_TYPE in kinds and TIME_RESPONSE not in kinds)
-        return _universal(path) if wanted else None
-    if surely:
-        return _FrfTable(path, decimal).frfs()
-    return [] if _FREQUENCY.search(head) or _COMPLEX.search(head) else None
+class _Spectrum(NamedTuple):
+    """A column, with its label taken apart."""
+
+    number: int
+    name: str
+    part: str
+    unit: str
+    aliases: tuple[str, ...]
+    length: int | None
 
 
-def _function_types(path: Path) -> list[bytes]:
-    content = read_limited(path, MAX_BYTES, "universal file")
-    return re.findall(rb"-1 *\r?\n +58(?:[bB].*| *\r?)\n(?:.*\n){5} *(\d+)", content)
+def are_frfs(source: Source) -> bool:
+    """Whether the file holds FRFs and no time record."""
+    if isinstance(source, Uff):
+        kinds = {function.function_type for function in source.functions}
+        return uff_file.FRF in kinds and uff_file.TIME_RESPONSE not in kinds
+    clocks = [column.clock for column in source.columns if not (column.aside or column.unusable)]
+    if any(clock.stamps is not None and not clock.guessed for clock in clocks):
+        return False
+    lengths = [(column.length or 0, bool(column.unusable)) for column in source.columns]
+    if source.has_complex and max(lengths)[0] and not max(lengths)[1]:
+        return False  # the longest array is real, so the spectra only come with a record
+    spectra = _spectra(source)
+    is_paired = {"im", "phase"} & {spectrum.part for spectrum in spectra}
+    return source.has_complex or bool(is_paired and any(map(_is_frequency, spectra)))
 
 
-def _universal(path: Path) -> list[Frf]:
-    import pyuff
-
-    try:
-        file = pyuff.UFF(str(path))
-        sets = [
-            file.read_sets(n) for n, kind in enumerate(file.get_set_types()) if kind in (58, 164)
-        ]
-    except Exception:  # pyuff raises nothing narrower
-        raise InputError(f"{path}: is a damaged universal file") from None
-    is_si = all(data["units_code"] == 1 for data in sets if data["type"] == 164)
-    functions = enumerate((data for data in sets if data["type"] == 58), 1)
-    frfs = [_function(n, data, is_si) for n, data in functions if data["func_type"] == FRF_TYPE]
-    if not frfs or any(len(frf.hz) != len(frf.values) for frf in frfs):
-        raise InputError(f"{path}: holds no whole FRF (dataset 58, function type 4)")
-    return frfs
+def frf_file(path: Path, options: ReadOptions) -> tuple[list[Frf], list[str]]:
+    """The FRFs and coherences, and notes on the file."""
+    source = open_source(path, options, spectra=True)
+    found = list(_functions(source) if isinstance(source, Uff) else _columns(source))
+    if all(frf.is_coherence for frf in found):
+        source.fail("holds no FRF (in a universal file, dataset 58 of function type 4)")
+    return found, source.notes
 
 
-def _function(number: int, data: dict[str, Any], is_si: bool) -> Frf:
-    count, labels = data["num_pts"], re.split(r"\s*/\s*", _text(data, "id1"), maxsplit=1)
-    unit, force_unit = (_text(data, f"{axis}_axis_units_lab") for axis in ("ordinate", "orddenom"))
-    if not force_unit:
-        unit, force_unit = _split_unit(unit)
-    if not (unit or is_si):
-        unit = force_unit = "the file's own system of units"
-    responses, references = (*labels[:1], *_names(data, "rsp")), (*labels[1:], *_names(data, "ref"))
-    unit = unit or ORDINATES.get(data["ordinate_spec_data_type"], "")
-    hz = data["x"][:count] * HERTZ.get(_text(data, "abscissa_axis_units_lab").lower(), 1.0)
-    return Frf(number, responses, references, unit, force_unit, hz, data["data"][:count] + 0j)
+def _functions(source: Uff) -> Iterator[Frf]:
+    for number, function in enumerate(source.functions, 1):
+        if function.function_type not in (uff_file.FRF, *uff_file.COHERENCES):
+            continue
+        labels = re.split(r"\s*/\s*", function.title, maxsplit=1)
+        unit, force_unit = function.ordinate.unit, function.denominator.unit
+        if not force_unit:
+            unit, force_unit = _split_unit(unit)
+        if not (unit or source.is_si):
+            unit = force_unit = OWN_SYSTEM
+        hz, values = uff_file.points(function)
+        if hz is None:
+            hz = function.start + function.step * np.arange(function.length)
+        yield Frf(
+            number,
+            tuple(filter(None, (*labels[:1], *function.response))),
+            tuple(filter(None, (*labels[1:], *function.reference))),
+            unit or ORDINATES.get(function.ordinate.data_type, ""),
+            force_unit,
+            hz * HERTZ.get(function.abscissa.unit.lower(), 1.0),
+            values,
+            (_surest(function.response, labels[:1]), _surest(function.reference, labels[1:])),
+            is_coherence=function.function_type != uff_file.FRF,
+        )
 
 
-def _text(data: dict[str, Any], key: str) -> str:
-    text = re.sub("(?<=/s)\ufffd", "²", str(data.get(key) or "").strip())
-    return "" if text.upper() == "NONE" else text
+def _surest(point: uff_file.UffPoint, titles: list[str]) -> str:
+    """A title such as `FRF` may stand for many points."""
+    return f"{point.name} {point.place}".strip() or "".join(titles)
 
 
-def _names(data: dict[str, Any], end: str) -> list[str]:
-    """The entity's name, and its node and direction as 12+Z."""
-    node, direction = data.get(f"{end}_node") or 0, data.get(f"{end}_dir") or 0
-    axis = DIRECTIONS[abs(direction)] if abs(direction) < len(DIRECTIONS) else ""
-    place = f"{node}{'-' if direction < 0 else '+'}{axis}" if node and axis else ""
-    return [name for name in (_text(data, f"{end}_ent_name"), place) if name]
+def _columns(source: Source) -> Iterator[Frf]:
+    spectra = _spectra(source)
+    values = _values(source, [spectrum.number - 1 for spectrum in spectra])
+    groups: dict[tuple[str, bool, int], dict[str, _Spectrum]] = {}
+    for spectrum in spectra:
+        is_coherence = spectrum.part == "coherence"
+        is_alone = not spectrum.name and (is_coherence or not spectrum.part)
+        key = spectrum.name, is_coherence, spectrum.number * is_alone
+        groups.setdefault(key, {})[spectrum.part] = spectrum
+    axes = _frequency_columns(spectra, values)
+    phaseless = []
+    for (name, is_coherence, _), parts in groups.items():
+        first = min(parts.values())
+        axis = axes.get(first.length)
+        if first is axis:
+            continue
+        joined, unit = _joined(parts, values)
+        if joined is None:
+            phaseless.append(name or str(first.number))
+            continue
+        if axis is None:
+            source.fail(f"{name!r} has no frequencies; save them first, or name them `frequency`")
+        hz = _hertz(source, axis, values[axis.number])
+        if not (has_hz := np.isfinite(hz)).all():
+            source.note("rows that have no frequency are left out")
+        response, *reference = (word.strip() for word in name.split("/", 1))
+        names = (response, *first.aliases), tuple(reference)
+        lines = hz[has_hz], joined[has_hz]
+        yield Frf(
+            first.number,
+            *names,
+            *_split_unit(unit),
+            *lines,
+            (response, "".join(reference)),
+            is_coherence,
+        )
+    if len(phaseless) + len(axes) + sum(key[1] for key in groups) >= len(groups):
+        source.fail(
+            f"the column {''.join(phaseless[:1])!r} has no phase; an FRF is a column of complex "
+            "numbers, or a pair labelled as `a1/f1 re` and `a1/f1 im`"
+        )
+    if phaseless:
+        source.note(f"columns without a phase are no FRFs: {listed([*map(repr, phaseless)])}")
+
+
+def _spectra(source: Source) -> list[_Spectrum]:
+    return [
+        _spectrum(number, column)
+        for number, column in enumerate(source.columns, 1)
+        if (column.length or 2) > 1 and not re.search("text|one real|no values", column.unusable)
+    ]
+
+
+def _spectrum(number: int, column: Column) -> _Spectrum:
+    """From labels such as `a1/f1 re [g/N]`, `Re(a1/f1)`, or `real` within the variable `H`."""
+    label = f"{column.group} {column.label}" if column.label.lower() in PARTS else column.label
+    label = re.sub(rf"^{_PART.pattern}\((.*?)\)", r"\2 \1", label, flags=re.IGNORECASE)
+    name, unit = label, column.unit.strip("[]")
+    if stated := re.search(r"\[(.*)\]$|\((.*)\)$", label):
+        name, unit = label[: stated.start()], (stated[1] or stated[2] or "").strip()
+    part = ""
+    for word in list(_PART.finditer(name))[-1:]:
+        name, part = name[: word.start()] + name[word.end() :], PARTS[word[1].lower()]
+    matrix = re.sub(r":\d+$", "", column.label)  # a matrix that holds one FRF answers to its name
+    aliases = tuple(dict.fromkeys((*column.aliases, matrix)))
+    return _Spectrum(number, name.strip(" _.:-"), part, unit, aliases, column.length)
+
+
+def _values(source: Source, columns: list[int]) -> dict[int, np.ndarray]:
+    """By each column's number."""
+    if isinstance(source, Container):
+        return {column + 1: source.values(column) for column in columns}
+    table = np.concatenate(list(source.read(columns)))
+    if isinstance(source, Delimited) and source.has_complex:
+        table = table + 1j * source.imaginary_parts(table, columns)
+    return {c + 1: table[: source.columns[c].length, place] for place, c in enumerate(columns)}
+
+
+def _is_frequency(spectrum: _Spectrum) -> bool:
+    is_named = _FREQUENCY.fullmatch(spectrum.name)
+    return not spectrum.part and bool(
+        is_named or (spectrum.unit and spectrum.unit.lower() in HERTZ)
+    )
+
+
+def _frequency_columns(
+    spectra: list[_Spectrum], values: dict[int, np.ndarray]
+) -> dict[int | None, _Spectrum]:
+    """For each length, the real column that is named so, else the first real one that rises."""
+    real = [s for s in spectra if not s.part and not np.nan_to_num(values[s.number].imag).any()]
+    rising = [s for s in real if rises(values[s.number].real.astype(float))]
+    return {s.length: s for s in reversed([*filter(_is_frequency, real), *rising])}
+
+
+def _hertz(source: Source, axis: _Spectrum, values: np.ndarray) -> Array:
+    endings = re.search(r"(?i)(khz|rad/s|rpm)$", axis.name)
+    unit = (axis.unit or (endings[0] if endings else "")).lower()
+    if axis.name.lower() == "omega" and not unit:
+        unit = "rad/s"
+    if unit not in HERTZ:
+        source.fail(f"column {axis.number} is in {unit!r}; the frequencies of FRFs are in Hz")
+    if not (unit or _is_frequency(axis)):
+        source.note(f"column {axis.number} is taken for the frequency, in Hz")
+    return np.asarray(values.real * HERTZ[unit], float)
+
+
+def _joined(
+    parts: dict[str, _Spectrum], values: dict[int, np.ndarray]
+) -> tuple[np.ndarray | None, str]:
+    """The values and their unit. None if there is no phase."""
+    columns = {part: values[spectrum.number] for part, spectrum in parts.items()}
+    if len({len(column) for column in columns.values()}) > 1:
+        return None, ""
+    if {"re", "im"} <= set(parts):
+        return columns["re"] + 1j * columns["im"], parts["re"].unit
+    if {"mag", "phase"} <= set(parts):
+        size, unit = columns["mag"].real, parts["mag"].unit
+        if unit.lower() == "db":
+            size, unit = 10 ** (size / 20), ""
+        phase, stated = columns["phase"].real, parts["phase"].unit.lower()
+        in_radians = "rad" in stated or (not stated and not (abs(phase) > 6.3).any())
+        return size * np.exp(1j * (phase if in_radians else np.radians(phase))), unit
+    if "coherence" in parts:
+        return columns["coherence"].real, ""
+    if "" in parts and np.nan_to_num(columns[""].imag).any():
+        return columns[""], parts[""].unit
+    return None, ""
 
 
 def _split_unit(unit: str) -> tuple[str, str]:
@@ -115,82 +251,3 @@ def _split_unit(unit: str) -> tuple[str, str]:
     if not stroke or re.match(r"s(ec)?\b|s[2²]|m$", bottom.strip()):
         return unit, ""
     return top.strip("() "), bottom.strip("() ")
-
-
-class _FrfTable:
-    def __init__(self, path: Path, decimal: str | None) -> None:
-        self.path, self.decimal = path, decimal
-        text = decode(read_limited(path, MAX_BYTES, "table of FRFs"))
-        lines = [(n, line.strip()) for n, line in enumerate(text.splitlines(), 1) if line.strip()]
-        last = lines[-1][1] if lines else self.fail("is empty")
-        self.mark = next((mark for mark in ";\t," if mark in last), " ")
-        numeric = [n for n, (_, line) in enumerate(lines) if re.match(r'[("\s]*[-+]?\.?\d', line)]
-        start = numeric[0] if numeric else self.fail("holds no numbers")
-        rows = [self._numbers(*line) for line in lines[start:] if line[1][0] not in "#%"]
-        for (number, _), row in zip(lines[start:], rows, strict=False):
-            if len(row) != len(rows[0]):
-                self.fail(f"line {number} has {len(row)} values, not {len(rows[0])}")
-        self.values = np.array(rows)
-        labels = self._cells(lines[start - 1][1].lstrip("#% ")) if start else []
-        self.labels = labels if len(labels) == len(rows[0]) else [""] * len(rows[0])
-
-    def fail(self, cause: str) -> NoReturn:
-        raise InputError(f"{self.path}: {cause}") from None
-
-    def frfs(self) -> list[Frf]:
-        unit = _label(self.labels[0])[2].lower()
-        if unit not in HERTZ:
-            self.fail(f"the first column is in {unit!r}; a table of FRFs starts with Hz")
-        groups: dict[str, dict[str, tuple[int, str]]] = {}
-        for index, label in enumerate(self.labels[1:], 1):
-            name, part, own_unit = _label(label)
-            groups.setdefault(name or str(index + 1), {})[part] = index, own_unit
-        return [self._frf(name, parts, HERTZ[unit]) for name, parts in groups.items()]
-
-    def _frf(self, name: str, parts: dict[str, tuple[int, str]], hertz: float) -> Frf:
-        columns = {part: self.values[:, index] for part, (index, _) in parts.items()}
-        if set(parts) == {"re", "im"}:
-            values, unit = columns["re"] + 1j * columns["im"], parts["re"][1]
-        elif set(parts) == {"mag", "phase"}:
-            phase, (size, unit) = columns["phase"], (columns["mag"], parts["mag"][1])
-            stated = parts["phase"][1].lower()
-            radians = "rad" in stated or (not stated and np.abs(phase).max() < 6.3)
-            if unit.lower() == "db":
-                size, unit = 10 ** (size / 20), ""
-            values = size * np.exp(1j * phase * (1 if radians else np.pi / 180))
-        elif set(parts) == {""} and (columns[""].imag.any() or "coh" in name.lower()):
-            values, unit = columns[""], parts[""][1]
-        else:
-            self.fail(
-                f"the column {name!r} has no phase; an FRF is a column of complex numbers, or "
-                "a pair labelled as `a1/f1 re` and `a1/f1 im`"
-            )
-        response, *reference = (word.strip() for word in name.split("/", 1))
-        number, hz = min(parts.values())[0] + 1, self.values[:, 0].real * hertz
-        return Frf(number, (response,), tuple(reference), *_split_unit(unit), hz, values)
-
-    def _cells(self, line: str) -> list[str]:
-        cells = next(csv.reader([line], delimiter=self.mark, skipinitialspace=True))
-        return [cell.strip() for cell in cells[: -1 if cells[-1] == "" else None]]
-
-    def _numbers(self, number: int, line: str) -> list[complex]:
-        def value(cell: str) -> complex:
-            cell = cell.replace(",", "." if self.decimal != "point" else "").replace(" ", "")
-            try:
-                return complex(re.sub(r"i(?=\)?$)", "j", cell).replace("+-", "-"))
-            except ValueError:
-                self.fail(f"line {number}: {cell[:40]!r} is not a number")
-
-        return [value(cell) for cell in self._cells(line)]
-
-
-def _label(label: str) -> tuple[str, str, str]:
-    """The name, part and unit in `a1/f1 re [g/N]` or `Re(a1/f1)`."""
-    label = re.sub(rf"^{_PART.pattern}\((.*?)\)", r"\2 \1", label, flags=re.IGNORECASE)
-    unit = re.search(r"\[(.*)\]$|\((.*)\)$", label)
-    name = label[: unit.start()] if unit else label
-    part = list(_PART.finditer(name))[-1:]
-    if part:
-        name = name[: part[0].start()] + name[part[0].end() :]
-    kind = PARTS[part[0][1].lower()] if part else ""
-    return name.strip(" _.:-"), kind, (unit[1] or unit[2] or "").strip() if unit else ""

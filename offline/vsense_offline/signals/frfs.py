@@ -1,10 +1,11 @@
-"""Measured frequency response functions, from UFF58 or a table, in SI units."""
+"""Measured frequency response functions, from any file that may hold a recording, in SI units."""
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,17 +13,31 @@ from numpy.typing import NDArray
 from vsense.errors import InputError, suggestion
 from vsense.model import Array, Channel
 from vsense_offline.signals import units
-from vsense_offline.signals.frf_files import Frf, frf_file
-from vsense_offline.signals.options import ReadOptions
+from vsense_offline.signals.formats import open_source
+from vsense_offline.signals.frf_files import Frf, are_frfs, frf_file
+from vsense_offline.signals.options import DECIMAL_MARKS, ReadOptions
 
 Complex = NDArray[np.complex128]
 
+ROUNDING = 1e-3  # by which a coherence may pass 0 or 1
 # How often each quantity differentiates a length, for FRFs that were integrated or differentiated.
 MOTIONS = {"m": 0, "m/s": 1, "m/s²": 2}
 
 
-def holds_frfs(path: Path) -> bool:
-    return frf_file(path, None, surely=False) is not None
+class ForceFrfs(NamedTuple):
+    hz: Array  # (lines,)
+    values: Complex  # (lines, responses): each response's SI unit per the force's
+    coherence: Array | None  # the same shape, and NaN where the file has none
+
+
+def holds_frfs(path: Path, sheet: str | None = None) -> bool:
+    """False for a recording, and for a file that cannot be opened."""
+    for decimal in (None, *DECIMAL_MARKS):  # the labels tell, whichever mark is meant
+        with suppress(InputError):
+            return are_frfs(
+                open_source(path, ReadOptions(decimal=decimal, sheet=sheet), spectra=True)
+            )
+    return False
 
 
 def read_frfs(
@@ -31,14 +46,17 @@ def read_frfs(
     forces: Sequence[Channel],
     options: ReadOptions,
     force: str | None = None,
-) -> tuple[dict[str, tuple[Array, Complex]], list[str]]:
-    """By force, the frequencies and a column of FRFs per response; and notes.
+) -> tuple[dict[str, ForceFrfs], list[str]]:
+    """By force, its FRFs to the responses; and notes.
 
     FRFs that name no force belong to `force`, or to the only one.
     """
     labels = [options.columns.get(channel.name, channel.name) for channel in forces]
-    frfs = frf_file(path, options.decimal, surely=True) or []
-    reader = _FrfReader(path, [_with_reference(frf, labels) for frf in frfs], options, [])
+    functions, notes = frf_file(path, options)
+    functions = [_with_reference(function, labels) for function in functions]
+    frfs = [function for function in functions if not function.is_coherence]
+    coherences = [function for function in functions if function.is_coherence]
+    reader = _FrfReader(path, frfs, coherences, options, notes)
     default = force or (forces[0].name if len(forces) == 1 else None)
     references = {frf.references for frf in reader.frfs}
     found = {}
@@ -64,22 +82,22 @@ def _with_reference(frf: Frf, forces: Sequence[str]) -> Frf:
     pattern = rf"(?:(?:h|frf)[_ ])?(.+?)[_ :.-]+({'|'.join(map(re.escape, forces))})"
     if frf.references or not (parts := re.fullmatch(pattern, "".join(frf.responses[:1]), re.I)):
         return frf
-    return replace(frf, responses=(parts[1], *frf.responses), references=(parts[2],))
+    responses = parts[1], *frf.responses
+    return replace(frf, responses=responses, references=(parts[2],), ends=(parts[1], parts[2]))
 
 
 @dataclass(frozen=True, eq=False)
 class _FrfReader:
     path: Path
     frfs: list[Frf]
+    coherences: list[Frf]
     options: ReadOptions
     notes: list[str]
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(f"{self.path}: {cause}")
 
-    def matrix(
-        self, own: list[Frf], responses: Sequence[Channel], force: Channel
-    ) -> tuple[Array, Complex]:
+    def matrix(self, own: list[Frf], responses: Sequence[Channel], force: Channel) -> ForceFrfs:
         chosen = [self._find(own, response.name) for response in responses]
         hz = chosen[0].hz
         if any(frf.hz.shape != hz.shape or not np.allclose(frf.hz, hz) for frf in chosen):
@@ -92,7 +110,30 @@ class _FrfReader:
         usable = np.asarray(np.isfinite(values).all(axis=1))
         if not usable[hz > 0].all():
             self.fail(f"an FRF of {force.name!r} has no value at {hz[~usable][-1]:g} Hz")
-        return hz[usable], values[usable]
+        coherence = np.column_stack([self._coherence(frf) for frf in chosen])[usable]
+        return ForceFrfs(
+            hz[usable], values[usable], None if np.isnan(coherence).all() else coherence
+        )
+
+    def _coherence(self, frf: Frf) -> Array:
+        """That which names the FRF's response and force. One that names nothing follows its FRF."""
+        found = [coherence for coherence in self.coherences if self._is_pair(frf, coherence)]
+        found = [c for c in found if c.hz.shape == frf.hz.shape and np.allclose(c.hz, frf.hz)]
+        found = [coherence for coherence in found if coherence.ends[1]] or found
+        if len(found) != 1:
+            return np.full(len(frf.hz), np.nan)
+        values = found[0].values.real
+        if ((values < -ROUNDING) | (values > 1 + ROUNDING)).any():
+            self.notes.append("a coherence that is not between 0 and 1 is left out")
+            return np.full(len(frf.hz), np.nan)
+        return values.clip(0, 1)
+
+    def _is_pair(self, frf: Frf, coherence: Frf) -> bool:
+        response, reference = coherence.ends
+        if not response:
+            before = [other for other in self.frfs if other.number < coherence.number]
+            return frf is (before or self.frfs)[-1]
+        return _key(response) == _key(frf.ends[0]) and _key(reference) in ("", _key(frf.ends[1]))
 
     def _find(self, own: list[Frf], name: str) -> Frf:
         wanted = self.options.columns.get(name, name)

@@ -38,6 +38,11 @@ class Interpolant:
         later = self._held.time[self._held.time >= time - 1e-3 * self._step]
         return float(later[0]) if len(later) else None
 
+    def last_time(self, start: float, stop: float) -> float:
+        """Of the last sample up to `stop`, or -inf. Those well before `start` are forgotten."""
+        self._reach(start, stop)
+        return float(self._held.time[self._held.time <= stop].max(initial=-np.inf))
+
     def at(self, times: Array) -> tuple[SampleBlock, NDArray[np.bool_]]:
         """The signals at rising `times`, and which of these lie between samples, not in a gap."""
         self._reach(times[0], times[-1])

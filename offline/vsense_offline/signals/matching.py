@@ -2,20 +2,23 @@
 
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from weakref import WeakKeyDictionary
 
 from vsense.errors import suggestion
 from vsense.model import Channel
 from vsense_offline.signals import units
 from vsense_offline.signals.options import ReadOptions
-from vsense_offline.signals.source import Column, Source
+from vsense_offline.signals.source import Column, Source, listed
 
 LISTED = 12
 _SELF_NAMED = ("time", "voltage", "length", "acceleration")  # a bare unit can be their label
 
 
 def unit_of(column: Column) -> str:
+    if column.is_si:
+        return column.unit
     unit = column.unit if units.is_stated(column.unit) else units.split_label(column.label)[1]
     if not unit and len(column.label) > 1 and units.quantity_of(column.label) in _SELF_NAMED:
         return "" if column.label.lower() in ("min", "ts") else column.label  # millis, Volts, mm
@@ -24,31 +27,55 @@ def unit_of(column: Column) -> str:
 
 def signal_names(source: Source) -> dict[int, str]:
     """By index, a name of its own for each column that is neither a clock nor unusable."""
-    clocks = {i for c in source.columns for i in (c.clock.stamps, c.clock.counter, source.flags)}
+    clocks = {i for c in source.columns for i in (c.clock.stamps, c.clock.counter)}
+    clocks |= {source.flags, source.error_scale}
     kept = {i: c for i, c in enumerate(source.columns) if not (i in clocks or c.unusable)}
     names = {i: units.split_label(c.label)[0] or f"column {i + 1}" for i, c in kept.items()}
     for longer in (
         lambda i: f"{kept[i].group}/{kept[i].label}".lstrip("/"),
         lambda i: f"column {i + 1}",
+        lambda i: f"column {i + 1}",  # again, for one that is labelled with another's number
     ):
         uses = Counter(names.values())
         names = {i: longer(i) if uses[name] > 1 else name for i, name in names.items()}
     return names
 
 
-def candidates(columns: Sequence[Column], name: str) -> list[int]:
-    """The columns that answer to a name, with or without a unit: exactly, else in any case."""
-    spellings = [_spellings(column) for column in columns]
-    exact = [index for index, names in enumerate(spellings) if name in names]
-    return exact or [
-        i for i, names in enumerate(spellings) if name_key(name) in map(name_key, names)
-    ]
+class _Directory:
+    """A source's columns by name, so that finding each does not mean looking at all."""
+
+    def __init__(self, source: Source) -> None:
+        self.listed = {name: [index] for index, name in signal_names(source).items()}
+        self.exact: dict[str, list[int]] = defaultdict(list)
+        self.any_case: dict[str, list[int]] = defaultdict(list)
+        for index, column in enumerate(source.columns):
+            spellings = _spellings(column)
+            for name in spellings:
+                self.exact[name].append(index)
+            for key in set(map(name_key, spellings)):
+                self.any_case[key].append(index)
+        for index in range(len(source.columns)):
+            self.any_case.setdefault(f"column {index + 1}", [index])
+
+
+_DIRECTORIES: WeakKeyDictionary[Source, _Directory] = WeakKeyDictionary()
+
+
+def candidates(source: Source, name: str) -> list[int]:
+    """The columns that answer to a name: as `inspect` lists it, else exactly, else in any case."""
+    if source not in _DIRECTORIES:
+        _DIRECTORIES[source] = _Directory(source)
+    known = _DIRECTORIES[source]
+    found = (
+        known.listed.get(name) or known.exact.get(name) or known.any_case.get(name_key(name), [])
+    )
+    return [index for index in found if not source.columns[index].unusable] or found
 
 
 def locate(source: Source, name: str, chosen: str | None, option: str) -> int:
     """The column for a channel, which the user may have `chosen` with `option`."""
     columns, wanted = source.columns, chosen or name
-    found = candidates(columns, wanted)
+    found = candidates(source, wanted)
     if chosen and not found and chosen.isdecimal() and 0 < int(chosen[:9]) <= len(columns):
         found = [int(chosen) - 1]
     elif chosen and chosen.isdecimal() and len(found) == 1 and found != [int(chosen[:9]) - 1]:
@@ -135,8 +162,7 @@ def _alternatives(columns: Sequence[Column], wanted: str) -> str:
 
 
 def _listing(columns: Sequence[Column], indices: list[int]) -> str:
-    shown = ", ".join(describe(columns, index) for index in indices[:LISTED])
-    return shown + (f" and {len(indices) - LISTED} more" if len(indices) > LISTED else "")
+    return listed([describe(columns, index) for index in indices], LISTED)
 
 
 def name_key(name: str) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from vsense.model import Array, Channel, Model
+from vsense_offline.signals.source import listed
 
 FAR = 30.0  # times the expected RMS; a rig's `rms` may be out by 10
-LISTED = 6
 MOST_STATES = 600
 WIDEST_RANGE = 1e6  # of a sensor, over its noise
 
@@ -44,12 +44,11 @@ def assumptions(channels: Iterable[tuple[Channel, float, float | None]]) -> list
         else:
             others.append(repr(channel.name))
             ratios += [rms / expected] if rms and expected and expected > 0 else []
-    more = f" and {len(others) - LISTED} more" * (len(others) > LISTED)
-    listed = f"no unit is stated, so SI is assumed, for {', '.join(others[:LISTED])}{more}"
+    assumed = f"no unit is stated, so SI is assumed, for {listed(others)}"
     if ratios:
         span = " to ".join(dict.fromkeys(f"{r:.3g}" for r in (min(ratios), max(ratios))))
-        listed += f": the RMS is {span} times what the model expects"
-    return notes + [listed] * bool(others)
+        assumed += f": the RMS is {span} times what the model expects"
+    return notes + [assumed] * bool(others)
 
 
 def _implausible(channel: Channel, rms: float, expected: float | None) -> str:

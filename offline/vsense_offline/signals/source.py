@@ -1,7 +1,7 @@
 """What every format's reader offers: a list of columns, and their numbers as the file has them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from math import log2
 from pathlib import Path
@@ -12,7 +12,10 @@ import numpy as np
 from vsense.errors import InputError
 from vsense.model import Array
 
-FORMATS = "CSV or text, LVM, UFF58, TDMS, WAV, .xlsx, .mat, .npz or HDF5"
+FORMATS = (
+    "CSV or text, .xlsx, LVM, TDMS, UFF58, WAV, .mat, .npz, HDF5, Parquet, MDF, Dewesoft, "
+    "RPC III, OpenFAST .outb, miniSEED or PEER"
+)
 MAX_COLUMNS = 10_000
 MAX_BYTES = 2**30
 BLOCK_ROWS = 2**15
@@ -29,6 +32,10 @@ class TimeBase:
     guessed: bool = False  # the column was told by its values, not by its name
     unclear: str = ""  # what may tell the rate, but was not understood
 
+    @property
+    def is_known(self) -> bool:
+        return self.stamps is not None or bool(self.step)
+
 
 @dataclass(frozen=True)
 class Column:
@@ -38,34 +45,49 @@ class Column:
     group: str = ""
     aliases: tuple[str, ...] = ()
     unusable: str = ""  # the cause, if it is no time record
+    length: int | None = None  # where each column has its own
+    aside: str = ""  # why it seems to be no channel; it is then read only if it is named
+    is_si: bool = False  # vsense wrote it, so a unit in its label is only part of its name
 
 
 class Source(ABC):
     kind = "text"
     columns: list[Column]
     is_ours = False  # and so timed in seconds
+    has_complex = False  # numbers, which only FRFs are
     has_sheets = False  # or records, of which `--sheet` picks one
     flags: int | None = None  # the column of `vsense.Flags`, in our own recordings
+    error_scale: int | None = None  # and that of the factor on their stated errors
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.notes: list[str] = []
         self.assumptions: list[str] = []  # told after the notes
+        self.left_out: list[str] = []  # what is no column; told to one who asks for every channel
         self.fraction = 0.0  # of the file, read so far
 
     @abstractmethod
     def read(self, columns: Sequence[int]) -> Iterator[Array]:
         """Blocks of rows of these columns, with NaN where a value is missing."""
 
-    def slices(self, lengths: Sequence[int]) -> Iterator[tuple[int, int]]:
-        """The start and stop of each block of columns of these lengths."""
-        length = min(lengths)
-        if length < max(lengths):
-            self.note(f"the channels differ in length; all are cut to {length} samples")
-        for start in range(0, length, BLOCK_ROWS):
-            stop = min(start + BLOCK_ROWS, length)
-            self.fraction = stop / length
-            yield start, stop
+    def padded(
+        self, lengths: Sequence[int], part: Callable[[int, int, int], Any]
+    ) -> Iterator[Array]:
+        """Blocks as far as the longest column goes. `part(place, start, stop)` reads of one."""
+        longest = max(lengths)
+        for start in range(0, longest, BLOCK_ROWS):
+            stop = min(start + BLOCK_ROWS, longest)
+            block = np.full((stop - start, len(lengths)), np.nan)
+            for place, length in enumerate(lengths):
+                if start < (end := min(stop, length)):
+                    block[: end - start, place] = as_floats(part(place, start, end))
+            self.fraction = stop / longest
+            yield block
+
+    @staticmethod
+    def too_short(length: int) -> str:
+        """Why a column of this length is no channel; "" if it may be one."""
+        return {0: "holds no values", 1: "holds a single value"}.get(length, "")
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -103,9 +125,28 @@ class Source(ABC):
         return 1 / rates[0]
 
 
+class Container(Source):
+    """A file that keeps each column apart, with a length of its own, and gives it whole."""
+
+    @abstractmethod
+    def values(self, column: int) -> np.ndarray:
+        """Numbers or time stamps. They are complex only if the column is `unusable`."""
+
+    def read(self, columns: Sequence[int]) -> Iterator[Array]:
+        signals = [self.values(column) for column in columns]
+        lengths = [len(signal) for signal in signals]
+        return self.padded(lengths, lambda place, start, stop: signals[place][start:stop])
+
+
+def listed(items: Sequence[str], most: int = 6) -> str:
+    return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
+
+
 def as_floats(data: Any) -> Array:
-    """Time stamps become Unix seconds."""
+    """Time stamps become Unix seconds, and durations seconds."""
     if data.dtype.kind == "M":
         data = (data - np.datetime64("1970-01-01")) / np.timedelta64(1, "s")
+    elif data.dtype.kind == "m":
+        data = data / np.timedelta64(1, "s")
     with np.errstate(all="ignore"):
         return np.asarray(data, dtype=float)

@@ -14,7 +14,7 @@ UNIT_KEY = (
     r"(?:[ _]?(?:string|label|name|description))?"
 )
 _RATE_KEY = (
-    r"(?:sampl(?:e|es|ing)|scan|acq(?:uisition|\.)?|data|log(?:ging)?|record(?:ing)?|stream)"
+    r"(?:samp(?:le|les|ling|\.)?|scan|acq(?:uisition|\.)?|data|log(?:ging)?|record(?:ing)?|stream)"
     r"[ _]?(?:rate|freq(?:uency|\.)?)|(?:samples|scans)[ _]?(?:per[ _]?|/)s(?:ec(?:ond)?)?"
     r"|(?:abtast|mess)(?:rate|frequenz)|f_?s|f_?sample|odr|sps|s_?rate|sr|^rate"
     r"|^sampling(?=\W+[\d.]+ ?[^\W\d])|サンプリング周波数|采样频?率"
@@ -37,6 +37,9 @@ _HINT = re.compile(
     r"|(?:sampled|recorded|logged) at \d|\d ?k?(?:sps|sa?/s|samples/s)",
     re.IGNORECASE,
 )
+RATE_HINT = re.compile(r"(?i)rate|freq|interval|period|increment|^f_?s$|^dt$")  # in a key
+# Programs store periods as their "rate", so without a unit a slow one is asked about.
+SLOWEST_RATE, SLOWEST_FREQUENCY = 1.0, 0.01  # Hz
 _HERTZ = {
     prefix + unit: size
     for prefix, size in (("", 1.0), ("k", 1e3), ("m", 1e6), ("g", 1e9))
@@ -66,10 +69,17 @@ def stated_step(source: Source, lines: Sequence[str]) -> tuple[float | None, str
     return (next(iter(steps)), "") if steps else (None, unclear)
 
 
-def named_step(key: str, value: object) -> float | None:
-    """The step that a variable or property such as `fs` or `SampleInterval` holds, if it is one."""
+def named_step(key: str, value: object, unit: str = "", time_unit: str = "") -> float | None:
+    """The step that a variable or property such as `fs` or `SampleInterval` holds, if it is one.
+
+    `unit` is the value's own, and `time_unit` that of the file's times, where they are known.
+    """
     text = f"{value:.17e}" if isinstance(value, float) else str(value)
-    found = _STATEMENT.fullmatch(f"{key[:60]}: {text[:60].strip()}")
+    statement = f"{key[:60]}: {text[:60].strip()}"
+    found = _STATEMENT.fullmatch(statement)
+    if found and not (found["before"] or found["after"]):
+        unit = unit or ("" if found["rate"] else time_unit)
+        found = _STATEMENT.fullmatch(f"{statement} {unit[:20]}".strip())
     return _step(found, None) if found else None
 
 
@@ -82,6 +92,9 @@ def _step(found: re.Match[str], source: Source | None) -> float | None:
     value = cells.parse(text, cells.proven_mark([text]) or ".")
     unit = before or after or ""
     if not value or not value < 1e15:
+        return None
+    slowest = SLOWEST_RATE if "rate" in (found["rate"] or "").lower() else SLOWEST_FREQUENCY
+    if found["rate"] and not unit and value < slowest:
         return None
     if found["rate"] and unit.lower() in _HERTZ and unit != "mHz":
         return 1 / (value * _HERTZ[unit.lower()])

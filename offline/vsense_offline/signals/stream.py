@@ -35,6 +35,10 @@ class BlockReader:
         rate: float | None,
     ) -> None:
         self.source, self.scales, self.columns = source, np.array(scales), list(columns)
+        self._places = {column: place for place, column in enumerate(columns)}
+        self.is_ragged = len({source.columns[column].length for column in columns}) > 1
+        if self.is_ragged:
+            source.note("the channels differ in length; past its end, each has missing values")
         self.has_values = np.zeros(len(columns), bool)  # so far
         self._sums = np.zeros((3, len(columns)))  # of 1, x and x², in the first rows
         self._rows = rows = TimedRows(source, options, columns, rate)
@@ -62,7 +66,7 @@ class BlockReader:
 
     def spread(self, column: int) -> float:
         """The RMS about the mean, in the channel's unit, of what has been read of a column."""
-        count, total, squares = self._sums[:, self.columns.index(column)]
+        count, total, squares = self._sums[:, self._places[column]]
         return float(np.sqrt(max(0, squares / count - (total / count) ** 2))) if count else 0.0
 
     def _announce_resampling(self) -> None:

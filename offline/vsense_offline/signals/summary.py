@@ -7,7 +7,7 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense_offline.signals import matching
-from vsense_offline.signals.merged import by_clock
+from vsense_offline.signals.merged import by_span
 from vsense_offline.signals.options import ReadOptions
 from vsense_offline.signals.recording import Located, Recording, open_recording
 from vsense_offline.signals.stream import BlockReader
@@ -55,7 +55,7 @@ def summarize(path: str | Path, options: ReadOptions) -> RecordingSummary:
         for c, (i, _) in zip(channels, located, strict=True)
     ]
     errors: list[InputError] = []
-    groups = by_clock(source, options, [column for column, _ in located])
+    groups = by_span(source, options, [column for column, _ in located])
     for group in groups:
         try:
             _measure(recording, [found[i] for i in group], [located[i] for i in group])

@@ -11,10 +11,11 @@ from vsense.estimation.estimator import LARGEST_SAMPLE
 from vsense.model import Array, Channel
 from vsense_offline.signals import matching, spacing, units
 from vsense_offline.signals.options import ReadOptions
-from vsense_offline.signals.source import Source, TimeBase
+from vsense_offline.signals.source import BLOCK_ROWS, Source, TimeBase
 from vsense_offline.signals.timeline import measure_step
 
 FEWEST_ROWS = 256
+MOST_VALUES = 2**19  # in a block
 AGREEMENT = 0.02  # between a stated rate and the times
 RATE_REPLACES = "--rate replaces the file's own times; gaps in them go unseen"
 TIME = Channel("time", "time", "s")
@@ -35,6 +36,7 @@ class TimedRows:
         self, source: Source, options: ReadOptions, columns: Sequence[int], wanted: float | None
     ) -> None:
         self.source, self._options, self._columns = source, options, list(columns)
+        self._wanted = set(columns)
         self.stride, self.uncertainty, self.is_uneven = 1.0, 0.0, False
         head = self._open([self._clock(column) for column in columns])
         if self.clock.guessed and not self._settle_guess(head[0]):
@@ -61,7 +63,9 @@ class TimedRows:
     def _scale(self, index: int) -> float:
         """A matrix whose first column rises may have one unit for all the others."""
         unit = matching.stated_unit(self.source.columns[index], "time", self._options)
-        if self.clock.guessed and units.quantity_of(unit) not in (None, "time"):
+        quantity = units.quantity_of(unit)
+        is_shared = unit == matching.unit_of(self.source.columns[self._columns[0]])
+        if self.clock.guessed and quantity != "time" and (quantity or is_shared):
             return 1.0
         return matching.scale(self.source, index, TIME, self._options)
 
@@ -73,7 +77,7 @@ class TimedRows:
             return TimeBase(start=clock.start, step=1 / options.rate)
         if options.time:
             return TimeBase(stamps=matching.locate(self.source, "time", options.time, "--time "))
-        if clock.stamps in self._columns or clock.counter in self._columns:  # a channel after all
+        if clock.stamps in self._wanted or clock.counter in self._wanted:  # a channel after all
             return TimeBase(step=clock.step, unclear=clock.unclear)
         return clock
 
@@ -88,7 +92,10 @@ class TimedRows:
                 or abs((clock.step or 0) - step) > 1e-6 * step
                 or abs(clock.start - first.start) > step / 2
             ):
-                names = (matching.describe(self.source.columns, i) for i in (columns[0], column))
+                names = [matching.describe(self.source.columns, i) for i in (columns[0], column)]
+                if first.is_known != clock.is_known:
+                    untimed, timed = names[::-1] if first.is_known else names
+                    self.source.fail(f"{untimed} has no times, unlike {timed}; give --rate HZ")
                 self.source.fail(f"{' and '.join(names)} differ in sample rate or start")
         return first
 
@@ -96,7 +103,8 @@ class TimedRows:
         """Each block's ticks, its times if the file has them, and its rows that have a tick."""
         first = len(self._columns)
         counter = first + len(self._scales)
-        clocked = slice(first, counter + (self.clock.counter is not None))
+        has_counter = self.clock.counter is not None  # the first block may change the clock
+        clocked = slice(first, counter + has_counter)
         seen = 0
         for rows in blocks:
             if not (timed := (np.abs(rows[:, clocked]) < LARGEST_SAMPLE).all(axis=1)).all():
@@ -107,7 +115,7 @@ class TimedRows:
             if not seen and self._stamps:
                 self._settle_unit(rows[:, first])
             times = self._times(rows[:, first:counter]) if self._scales else None
-            if self.clock.counter is not None:
+            if has_counter:
                 yield rows[:, counter], times, rows
             else:
                 yield (
@@ -149,6 +157,7 @@ class TimedRows:
             self.source.note(f"{column} is taken for the sample number")
             self.blocks = ((ticks, None, rows) for ticks, _, rows in self.blocks)
         elif step and abs(stride / step - 1) > 0.2:
+            self.source.note(f"{column} rises, but not at the stated rate; name it to read it")
             return False
         else:
             unit = "seconds" if self._scales[0] == 1 else f"units of {self._scales[0]:g} s"
@@ -209,17 +218,22 @@ class TimedRows:
 
 
 def _gathered(blocks: Iterator[Array]) -> Iterator[Array]:
-    """Join small blocks to their neighbours: a few rows say little about their spacing."""
+    """The rows in blocks of one size, so that the format's own have no say in what is found.
+
+    The last few rows join the block before them, since they say little about their spacing.
+    """
     parts: list[Array] = []
-    ready, rows = 0, 0  # the parts that already make a block, and the rows after them
+    held = 0
     for block in blocks:
         parts.append(block)
-        rows += len(block)
-        if rows >= FEWEST_ROWS:
-            if ready:
-                yield np.concatenate(parts[:ready])
-            del parts[:ready]
-            ready, rows = len(parts), 0
+        held += len(block)
+        size = max(FEWEST_ROWS, min(BLOCK_ROWS, MOST_VALUES // block.shape[1]))
+        if held >= size + FEWEST_ROWS:
+            rows = np.concatenate(parts)
+            ready = (held - FEWEST_ROWS) // size * size
+            yield from np.split(rows[:ready], ready // size)
+            parts = [rows[ready:]]
+            held -= ready
     if parts:
         yield np.concatenate(parts)
 

@@ -34,6 +34,7 @@ class TimeHistory:
     rate: float
     count: int
     note: str = ""
+    offset: float = 0.0  # seconds from `start` to the first sample
 
 
 def write_history(
@@ -66,6 +67,7 @@ def _header(history: TimeHistory) -> list[str]:
     channel = history.channel
     direction = _DIRECTIONS.get(channel.direction or "", 0)
     place = f"{_field(channel.name, 10)}{history.number:10}{direction:4}"
+    abscissa = f"{history.offset:13.5e}{1 / history.rate:13.5e}{0:13.5e}"
     return [
         id_line(channel.name),
         _field(history.note, 80),
@@ -73,7 +75,7 @@ def _header(history: TimeHistory) -> list[str]:
         history.start.isoformat(),
         "NONE",
         f"{1:5}{history.number:10}{0:5}{0:10} {place} {'NONE':10}{0:10}{0:4}",  # 1: time response
-        f"{4:10}{history.count:10}{1:10}{0:13.5e}{1 / history.rate:13.5e}{0:13.5e}",  # real, even
+        f"{4:10}{history.count:10}{1:10}{abscissa}",  # real, and evenly spaced
         _axis(_TIME, "Time", "s"),
         _axis(_DATA_TYPES.get(channel.quantity, _GENERAL), channel.quantity, channel.unit),
         _axis(0, "", ""),

@@ -72,8 +72,8 @@ _QUANTITIES = {
     "strain": dict.fromkeys(("m/m", "mm/mm", "in/in", "strain", "ε", "1"), 1.0)
     | dict.fromkeys(("um/m", "uε", "ue", "uStr", "ustrain", "microstrain", "ppm"), 1e-6)
     | {"mm/m": 1e-3, "%": 1e-2},
-    "voltage": dict.fromkeys(("V", "volt", "volts", "Vdc"), 1.0)
-    | dict.fromkeys(("mV", "mVolt", "mVolts", "millivolt", "millivolts", "mVdc"), 1e-3)
+    "voltage": dict.fromkeys(("V", "volt", "volts", "Vdc", "Vac"), 1.0)
+    | dict.fromkeys(("mV", "mVolt", "mVolts", "millivolt", "millivolts", "mVdc", "mVac"), 1e-3)
     | dict.fromkeys(("uV", "microvolt", "microvolts"), 1e-6),
 }
 # What an instrument reads, before its sensitivity is applied.
@@ -93,6 +93,7 @@ _CYRILLIC = {
     **{"мВ": "mV", "рад": "rad", "град": "deg", "мин": "min"},
 }
 _WORDS_TOO = {"in", "min", "mil", "bar", "strain", "count", "raw", "adc", "ts", "gs", "rn", "ma"}
+_QUALIFIERS = {"ac", "dc", "rms", "pk", "peak", "in"}
 _NO_ENDINGS = {"min", "ts", "rn", "gs"}
 _BRACKETS = re.compile(r"[(\[{<]((?:[^()\[\]{}<>]|\([^()]*\))*)[)\]}>]")
 _JOINED = re.compile(
@@ -153,6 +154,9 @@ def split_label(label: str) -> tuple[str, str]:
     for found in brackets[::-1]:
         if is_known(found[1]):
             return _without(label, *found.span()), found[1].strip()
+    for found in brackets[::-1]:
+        if qualified := _qualified(label, found):
+            return qualified
     for gap in re.finditer(r"\s+in\s+|[\s_/,:]+|-(?=\S\S)", label):
         name, ending = label[: gap.start()], label[gap.end() :]
         for unit in (ending, ending.replace("_per_", "/").replace("_", "/")):
@@ -171,6 +175,16 @@ def split_label(label: str) -> tuple[str, str]:
     if label.endswith((" (1)", " [1]")):  # strain; without the space, an index
         return label[:-4], "1"
     return label, ""
+
+
+def _qualified(label: str, brackets: re.Match[str]) -> tuple[str, str] | None:
+    """The name and unit in `drive (V AC)` and `probe (left, mm)`."""
+    words = re.findall(r"[^\s,]+", brackets[1])
+    known = [w for w in words if is_known(w) and not w.isdigit() and w.lower() not in _WORDS_TOO]
+    if len(known) != 1 or (quantity_of(known[0]) == "time" and known[0] != words[-1]):
+        return None
+    rest = " ".join(w for w in words if w != known[0] and w.lower() not in _QUALIFIERS)
+    return _without(label, *brackets.span()) + f" ({rest})" * bool(rest), known[0]
 
 
 def _without(label: str, start: int, stop: int) -> str:

@@ -11,25 +11,41 @@ from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from vsense.errors import InputError, VsenseError
+from vsense_offline.support.heard import library_warnings
 
 CPU_SECONDS = 5  # and one more for each megabyte
 T = TypeVar("T")
 
 
-def isolated(path: Path, kind: str, parse: Callable[[], T], most: int = 2**30) -> T:
-    """The result of `parse`, of at most `most` bytes, from a child where there is `fork`."""
+def isolated(
+    path: Path,
+    kind: str,
+    parse: Callable[[], T],
+    most: int = 2**30,
+    note: Callable[[str], None] | None = None,
+) -> T:
+    """The result of `parse`, of at most `most` bytes, from a child where there is `fork`.
+
+    The parser's warnings go to `note`. Without one, a warning refuses the file.
+    """
     result = _in_child(path, parse, most) if hasattr(os, "fork") else _outcome(parse, most)
     if isinstance(result, VsenseError):
         raise result
     if isinstance(result, str):
         raise InputError(f"{path}: is a damaged {kind} file: {result}")
-    return result[0]
+    value, heard = result
+    for warning in heard:
+        if not note:
+            raise InputError(f"{path}: {warning}")
+        note(warning)
+    return value
 
 
-def _outcome(parse: Callable[[], T], most: int) -> tuple[T] | VsenseError | str:
+def _outcome(parse: Callable[[], T], most: int) -> tuple[T, list[str]] | VsenseError | str:
     try:
-        with warnings.catch_warnings(action="ignore"):
-            return (parse(),)
+        with library_warnings() as heard:
+            value = parse()
+        return value, heard
     except VsenseError as error:
         return InputError(str(error))
     except MemoryError:
@@ -38,7 +54,9 @@ def _outcome(parse: Callable[[], T], most: int) -> tuple[T] | VsenseError | str:
         return " ".join(str(error).split())[:100] or type(error).__name__
 
 
-def _in_child(path: Path, parse: Callable[[], T], most: int) -> tuple[T] | VsenseError | str:
+def _in_child(
+    path: Path, parse: Callable[[], T], most: int
+) -> tuple[T, list[str]] | VsenseError | str:
     reader, writer = os.pipe()
     with warnings.catch_warnings(action="ignore"):  # of threads, which the child does not use
         child = os.fork()
@@ -48,7 +66,7 @@ def _in_child(path: Path, parse: Callable[[], T], most: int) -> tuple[T] | Vsens
     os.close(writer)
     try:
         with os.fdopen(reader, "rb") as pipe:
-            result: tuple[T] | VsenseError | str = pickle.load(pipe)
+            result: tuple[T, list[str]] | VsenseError | str = pickle.load(pipe)
     except (EOFError, pickle.UnpicklingError):
         return "reading it crashes or does not end"
     finally:

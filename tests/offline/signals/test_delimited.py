@@ -105,7 +105,7 @@ def test_layouts(read, text):
         ("TIME,A,B (MN)\n" + ROWS, "letter case"),
         ("TIME,A,B\nS,M,MN\n" + ROWS, "letter case"),
         ("time,a,b\n" + ROWS.replace("1.5", "about 1.5"), "line 2, column 2"),
-        ("time,a,b\n" + ROWS.replace("3.5", "(3.5)"), "line 4, column 2"),
+        ("time,a,b\n" + ROWS.replace("3.5", "[3.5]"), "line 4, column 2"),
         ("time,a,b\n" + ROWS.replace("3.5", "3_5"), "line 4, column 2"),
         ("time,a,b\n" + ROWS.replace("2.5", "1,002.5"), "line 3 has 4 cells"),
         ("time,a,b\n" + ROWS.replace("2.5,", ""), "line 3 has 2 cells"),

@@ -181,14 +181,15 @@ def test_tdms_channels_that_start_apart_are_aligned(path):
     write_tdms(path, channels)
     values = read_signals(path, [*X, Channel("y", "", "m")], gaps=True).values
     assert np.isnan(values[:20, 1]).all()
-    np.testing.assert_allclose(values[70:-50, 1], np.sin(60 * time[70:-50]), atol=1e-5)
+    assert np.isnan(values[400:, 0]).all()
+    np.testing.assert_allclose(values[70:, 1], np.sin(0.06 * np.arange(70, 420)), atol=1e-5)
 
 
 def test_tdms_refusals(path):
     start = np.datetime64("2024-01-01T00:00:00.000000")
     late = start + np.timedelta64(1, "s")
     write_tdms(path, [waveform(wf_start_time=start), waveform("y", wf_start_time=late)])
-    with pytest.raises(InputError, match="no values at the times of the first"):
+    with pytest.raises(InputError, match="'y' has no value at 0 s"):
         read_signals(path, [*X, Channel("y", "", "m")])
     whole = path.read_bytes()
     path.write_bytes(whole[:20] + struct.pack("<Q", 2**60) + whole[28:])

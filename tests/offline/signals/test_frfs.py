@@ -1,9 +1,13 @@
 """Measured FRFs, as analysers and scripts save them."""
 
+import re
+import struct
+
 import numpy as np
 import pytest
 import pyuff
 
+from tests.offline.signals import writers
 from vsense import Channel
 from vsense.errors import InputError
 from vsense_offline.signals import ReadOptions
@@ -30,6 +34,14 @@ TABLES = {
     "matlab": table("Hz;TIP", FRF, mark=";").replace("j", "i").replace("(", "").replace(")", ""),
     "european": table("Hz;tip real;tip imag", FRF.real, FRF.imag, mark=";").replace(".", ","),
     "receptance": table("# Rig 4\nfrequency,tip/push [mm/N]", 1e3 * FRF / (2j * np.pi * HZ) ** 2),
+    "spaced": table(
+        "Hz,tip/push", [f"{h.real} {'-+'[int(h.imag > 0)]} {abs(h.imag)}i" for h in FRF]
+    ),
+}
+TABLES |= {
+    "closed by separators": TABLES["parts"] + ",,\n,,\n",
+    "negatives in brackets": re.sub(r"(?<=,)-([^,\n]+)", r"(\1)", TABLES["parts"]),
+    "a row without frequency": TABLES["parts"].replace("\n", "\nNaN,1,1\n", 1),
 }
 
 
@@ -39,16 +51,54 @@ def test_tables(tmp_path, kind, encoding):
     path = tmp_path / "frf.csv"
     path.write_text(TABLES[kind], encoding=encoding, newline="\r\n")
     assert holds_frfs(path)
-    hz, frfs = read_frfs(path, [TIP], [PUSH], ReadOptions())[0]["push"]
+    hz, frfs, _ = read_frfs(path, [TIP], [PUSH], ReadOptions())[0]["push"]
     np.testing.assert_allclose(hz, HZ)
     np.testing.assert_allclose(frfs[:, 0], FRF)
+
+
+ARRAYS = {
+    "named": {"freq": HZ, "tip": FRF},
+    "matrix": {"tip": np.column_stack([HZ, FRF])},
+    "parts": {"omega": 2 * np.pi * HZ, "tip_re": FRF.real, "tip_im": FRF.imag, "gain": 2.0},
+}
+
+
+@pytest.mark.parametrize("write", [writers.mat_file, writers.npz_file, writers.hdf5_file])
+@pytest.mark.parametrize("kind", ARRAYS)
+def test_arrays(tmp_path, write, kind):
+    write(path := tmp_path / "frf", **ARRAYS[kind], coherence=HZ / 100)
+    assert holds_frfs(path)
+    hz, frfs, coherence = read_frfs(path, [TIP], [PUSH], ReadOptions())[0]["push"]
+    np.testing.assert_allclose(hz, HZ)
+    np.testing.assert_allclose(frfs[:, 0], FRF)
+    np.testing.assert_allclose(coherence[:, 0], HZ / 100)
+
+
+def test_each_response_gets_its_own_coherence(tmp_path):
+    header = "Hz,tip/push,mid/push,root/push,mid/push coh,tip/push coherence"
+    (path := tmp_path / "frf.csv").write_text(table(header, FRF, FRF, FRF, HZ / 200, HZ / 100))
+    responses = [Channel(name, "acceleration", "m/s²") for name in ("tip", "mid", "root")]
+    found = read_frfs(path, responses, [PUSH], ReadOptions())[0]["push"]
+    np.testing.assert_allclose(found.coherence, np.outer(HZ, [0.01, 0.005, np.nan]))
+
+
+def test_binary_uff_with_uneven_frequencies(tmp_path):
+    """The standard stores each as a single, before the two doubles of its value."""
+    hz = np.float32(HZ**1.5)
+    data = b"".join(struct.pack("<fdd", f, h.real, h.imag) for f, h in zip(hz, FRF, strict=True))
+    lines = ["    -1", f"    58b     1     2          11{len(data):12}", "tip/push", *["NONE"] * 4]
+    lines += [f"{4:5}", f"{6:10}{len(hz):10}{0:10}  0.0  0.0  0.0", *["         0"] * 4, ""]
+    (path := tmp_path / "frf").write_bytes("\n".join(lines).encode() + data + b"    -1\n")
+    found = read_frfs(path, [TIP], [PUSH], ReadOptions())[0]["push"]
+    np.testing.assert_array_equal(found.hz, hz)
+    np.testing.assert_array_equal(found.values[:, 0], FRF)
 
 
 def test_columns_without_labels_go_by_number(tmp_path):
     (path := tmp_path / "frf.csv").write_text(table("", 2 * FRF, FRF, mark=";"))
     found, notes = read_frfs(path, [TIP], [OTHER, PUSH], ReadOptions({"tip": "3"}), "push")
     np.testing.assert_allclose(found["push"][1][:, 0], FRF)
-    assert "taken to be in SI units" in notes[0]
+    assert "taken to be in SI units" in notes[-1]
     with pytest.raises(InputError, match="give the test's `force`"):
         read_frfs(path, [TIP], [OTHER, PUSH], ReadOptions({"tip": "3"}))
 
@@ -71,6 +121,8 @@ def test_universal_files(tmp_path, binary):
     found, _ = read_frfs(path, [TIP], [PUSH, OTHER], options)
     np.testing.assert_allclose(found["push"][1][:, 0], FRF, rtol=1e-4)
     np.testing.assert_allclose(found["other"][1][:, 0], 2 * FRF, rtol=1e-4)
+    np.testing.assert_allclose(found["push"].coherence[:, 0], HZ / 100, rtol=1e-4)
+    assert found["other"].coherence is None
 
 
 @pytest.mark.parametrize(
@@ -79,8 +131,8 @@ def test_universal_files(tmp_path, binary):
         (table("frequency,tip", abs(FRF)), "'tip' has no phase"),
         (table("frequency,top/push", FRF), "no FRF of the response 'tip'"),
         (table("frequency,tip/push [V/N]", FRF), "give its `unit` or `scale`"),
-        (TABLES["parts"] + "3,x,1\n", "line 42: 'x' is not a number"),
-        (TABLES["parts"] + "3,1\n", "line 42 has 2 values"),
+        (TABLES["parts"] + "3,x,1\n4,1,1\n", "line 42, column 2: cannot read 'x'"),
+        (TABLES["parts"] + "3,1\n4,1,1\n", "line 42 has 2 cells"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, text, cause):
@@ -91,4 +143,6 @@ def test_a_bad_table_is_refused(tmp_path, text, cause):
 
 def test_a_time_record_is_not_taken_for_frfs(tmp_path):
     (path := tmp_path / "test.csv").write_text("Frequency,1000\n" + table("time,f,tip", HZ, HZ))
+    assert not holds_frfs(path)
+    writers.mat_file(path, fs=100, f=HZ % 7, tip=HZ % 3, spectrum=FRF[:21])
     assert not holds_frfs(path)

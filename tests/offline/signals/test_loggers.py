@@ -204,11 +204,6 @@ def test_a_scope_that_writes_its_settings_beside_its_readings(read, title, total
         ("time,probe (thou) 2\n", PLAIN, "'thou'"),
         ("time;probe, дюйм\n", "{t};{x}", "'дюйм'"),
         ("Vertical Units,V\nNumber,Waveform Data\n", "{k},{ms}", "'counts'"),
-        (
-            "PEER\nChi-Chi\nIN UNITS OF G\nNPTS= 400, DT= .005 SEC\n",
-            "{x} {x}",
-            "successive samples",
-        ),
         ("", "{at:%H:%M:%S.%f} -> {other},{x}", "when the lines arrived"),
         ("Units: thou\ntime,probe\n", PLAIN, "'thou'"),
         (";Title, gcdataconcepts\n;Time, Ax\n", PLAIN, "'counts'"),

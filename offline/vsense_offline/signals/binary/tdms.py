@@ -13,9 +13,12 @@ from vsense.model import Array
 from vsense.recorder import FORMAT_VERSION, SAMPLE, VERSION_PROPERTY
 from vsense.recorder.tdms import TdmsChannels
 from vsense_offline.signals import units
-from vsense_offline.signals.clocks import own_times
+from vsense_offline.signals.clocks import FIRST_ROWS, times_within
 from vsense_offline.signals.source import Column, Source, TimeBase, as_floats
-from vsense_offline.signals.stated import UNIT_KEY, named_step
+from vsense_offline.signals.stated import RATE_HINT, UNIT_KEY, named_step
+from vsense_offline.support.heard import MOST
+
+_OWN = "vsense_"  # the start of a property that marks our recordings and estimates
 
 
 class Tdms(Source):
@@ -26,6 +29,7 @@ class Tdms(Source):
         self.file = file = TdmsChannels(path)
         weakref.finalize(self, file.close)
         self.limit_columns(len(file.channels))
+        self._is_marked = any(key.startswith(_OWN) for key in file.properties)
         with file.parsing():
             self.columns = [self._column(channel) for channel in file.channels]
             if VERSION_PROPERTY in file.properties:
@@ -35,12 +39,17 @@ class Tdms(Source):
                 self._use_time_channels()
         if file.damage:
             self.note(f"the file {file.damage}")
+        self._note_warnings()
 
     def read(self, columns: Sequence[int]) -> Iterator[Array]:
         channels = [self.file.channels[column] for column in columns]
         lengths = [self.file.length(channel) for channel in channels]
-        for start, stop in self.slices(lengths):
-            yield np.column_stack([as_floats(self.file.read(c, start, stop)) for c in channels])
+        yield from self.padded(lengths, lambda place, *span: self.file.read(channels[place], *span))
+        self._note_warnings()
+
+    def _note_warnings(self) -> None:
+        for warning in self.file.warnings[:MOST]:
+            self.note(f"npTDMS warns: {warning}")
 
     def _use_start_times(self) -> None:
         """Time counts from the start of the first channel. LabVIEW leaves an unset one in 1904."""
@@ -58,34 +67,53 @@ class Tdms(Source):
         properties = {key.lower(): value for key, value in channel.properties.items()}
         axis = str(properties.get("wf_xunit_string") or "s")
         sizes = units.factors(axis, "s")
-        unusable = "" if channel.dtype.kind in "iufbM" else "holds no real numbers"
-        unusable = unusable or ("" if self.file.length(channel) else "holds no values")
+        length = self.file.length(channel)
+        unusable = self._unreadable(channel) or self.too_short(length)
         seconds = next(iter(sizes), 1.0)
         stated = [properties.get(key) for key in ("unit_string", "ni_unitdescription")]
         stated += [value for key, value in properties.items() if re.fullmatch(UNIT_KEY, key)]
-        step, rate_step = seconds * float(properties.get("wf_increment", 0)), self._step(channel)
+        step = seconds * float(properties.get("wf_increment", 0))
+        rate_step, unclear = self._step(channel)
         return Column(
             channel.name,
             "s" if channel.dtype.kind == "M" else str(next(filter(None, stated), "")),
             TimeBase(
                 start=seconds * float(properties.get("wf_start_offset", 0)),
                 step=(rate_step if step in (0, 1) else None) or step or None,  # 1 is the default
+                unclear=unclear,
             ),
             channel.group_name,
             unusable=unusable if sizes else f"is a function of {axis}, not a time record",
+            length=length,
+            is_si=self._is_marked,
         )
 
-    def _step(self, channel: Any) -> float | None:
-        """From a property such as `Sample Rate`: the channel's, its group's or the file's."""
-        for properties in (
+    def _unreadable(self, channel: Any) -> str:
+        """npTDMS looks up a channel's scales to tell its type, and only warns of an unknown one."""
+        heard = len(self.file.warnings)
+        kind = channel.dtype.kind
+        if warnings := self.file.warnings[heard:]:
+            del self.file.warnings[heard:]
+            return f"cannot be scaled ({warnings[0]}); save it from LabVIEW with its scales applied"
+        return "" if kind in "iufbM" else "holds no real numbers"
+
+    def _step(self, channel: Any) -> tuple[float | None, str]:
+        """From a property such as `Sample Rate`: the channel's, its group's or the file's.
+
+        If there is none, then which property may have been meant as one.
+        """
+        unclear = ""
+        for holder in (
             channel.properties,
             self.file.groups[channel.group_name],
             self.file.properties,
         ):
-            for key, value in properties.items():
+            for key, value in holder.items():
                 if step := named_step(key, value):
-                    return step
-        return None
+                    return step, ""
+                if RATE_HINT.search(key) and isinstance(value, float) and not key.startswith("wf_"):
+                    unclear = unclear or f"the property {key!r}, {value:g}, may give the rate"
+        return None, unclear and f"{unclear}, but is unclear"
 
     def _use_own_clock(self, version: Any) -> None:
         if version != FORMAT_VERSION:
@@ -93,6 +121,8 @@ class Tdms(Source):
         self.is_ours = True
         places = [(column.group, column.label) for column in self.columns]
         stamps, counter, self.flags = (places.index((SAMPLE, n)) for n in ("t", "seq", "flags"))
+        if (SAMPLE, "error_scale") in places:
+            self.error_scale = places.index((SAMPLE, "error_scale"))
         self.columns = [
             replace(column, clock=TimeBase(stamps, counter, step=column.clock.step))
             for column in self.columns
@@ -100,10 +130,15 @@ class Tdms(Source):
 
     def _use_time_channels(self) -> None:
         """A group's channel of times outranks wf_increment, which is often left at 1."""
-        for group in {column.group for column in self.columns}:
-            members = [i for i, column in enumerate(self.columns) if column.group == group]
-            found = own_times([self.columns[index] for index in members])
-            for index, stamps in zip(members, found, strict=True):
-                if stamps is not None:
-                    clock = TimeBase(members[stamps])
-                    self.columns[index] = replace(self.columns[index], clock=clock)
+        columns = self.columns
+        groupings = [(c.group, c.length) for c in columns], [c.group for c in columns]
+
+        def first_rows(index: int) -> Array:
+            return as_floats(self.file.read(self.file.channels[index], 0, FIRST_ROWS))
+
+        for index, stamps in times_within(columns, groupings, first_rows).items():
+            lengths = sorted(columns[i].length or 0 for i in (index, stamps))
+            # A logger that is stopped may leave its channels a few samples apart.
+            is_near = lengths[0] >= 0.9 * lengths[1] and columns[index].clock.step in (None, 1)
+            if lengths[0] == lengths[1] or is_near or self.file.damage:
+                columns[index] = replace(columns[index], clock=TimeBase(stamps))

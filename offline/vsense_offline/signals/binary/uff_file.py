@@ -1,137 +1,140 @@
-"""The datasets of a Universal File, and the fixed columns of dataset 58 and 58b."""
+"""The fixed columns of Universal File datasets 58 and 58b: one function of time or frequency."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from vsense.model import Array
 from vsense.support.text import decode
+from vsense_offline.fe_files.universal import HEADER, UniversalDataset
 
-FUNCTION, UNITS = 58, 164
-HEADER_LINES = 11
-SINGLE, DOUBLE = 2, 4  # real; 5 and 6 are complex
-_START = re.compile(rb"[\s\0]*-1 *\r?\n *(\d{1,4})([bB].*| *\r?)\n")
-_END = re.compile(rb"\n {0,4}-1 *(?:\r?\n|\r?\Z|(?=[\0\x1a]))")
-_BINARY_END = re.compile(rb"\s{0,8}-1 *(?:\r?\n|\r?\Z|(?=[\0\x1a]))")
-_LINES = re.compile(rb"(?:.*\n){%d}" % HEADER_LINES)
-_GLUED = re.compile(rb"(?<=\d)(?=-\d?\.)")
+FUNCTION = 58
+TIME_RESPONSE, FRF, COHERENCES = 1, 4, (6, 26)  # types of function
+DIRECTIONS = ("", "X", "Y", "Z", "RX", "RY", "RZ")
+# By type of ordinate: the bytes in a number, and the numbers in a value.
+_ORDINATES = {2: (4, 1), 4: (8, 1), 5: (4, 2), 6: (8, 2)}
+_PIECE = re.compile(rb"(?s).{1,65536}\S*")  # of text, for memory's sake
 
 
-class UffDataset(NamedTuple):
-    number: int  # its place in the file, from 1
-    kind: int
-    opening: bytes  # the rest of the line that gives the kind
-    body: memoryview
+class UffAxis(NamedTuple):
+    data_type: int
+    label: str
+    unit: str
+
+
+class UffPoint(NamedTuple):
+    name: str
+    place: str  # the node and direction, as 12+Z
 
 
 class UffFunction(NamedTuple):
-    dataset: UffDataset
-    labels: tuple[str, ...]  # ID line 1, the response's name, the ordinate's label
+    dataset: UniversalDataset
+    title: str  # ID line 1
+    remark: str  # ID line 2
     function_type: int
-    node: int
-    direction: int
-    ordinate_type: int
+    response: UffPoint
+    reference: UffPoint
+    number_size: int  # bytes
+    is_complex: bool
     length: int
     is_even: bool
     start: float
     step: float
-    abscissa_type: int
-    abscissa_unit: str
-    unit: str
+    abscissa: UffAxis
+    ordinate: UffAxis
+    denominator: UffAxis
     data: memoryview
 
 
-def datasets(content: bytes) -> Iterator[UffDataset | None]:
-    """In order. None comes last if the rest of the file is no whole dataset."""
-    at, number, view = 0, 1, memoryview(content)
-    while start := _START.match(content, at):
-        end = (
-            _binary_end(content, start)
-            if start[2].strip()
-            else _END.search(content, start.end() - 1)
-        )
-        if not end:
-            break
-        yield UffDataset(number, int(start[1]), start[2], view[start.end() : end.start()])
-        at, number = end.end(), number + 1
-    if content[at:].strip(b" \r\n\0\x1a"):
-        yield None
-
-
-def _binary_end(content: bytes, start: re.Match[bytes]) -> re.Match[bytes] | None:
-    """Where the byte count says; writers that get the count wrong still close the dataset."""
-    fields, lines = start[2].split(), _LINES.match(content, start.end())
-    if not lines:
-        return None
-    stated = int(fields[4][:12]) if len(fields) > 4 and fields[4].isdigit() else 0
-    closing = re.compile(rb"    -1 *(?:\r?\n|\r?\Z)")
-    return _BINARY_END.match(content, lines.end() + stated) or closing.search(content, lines.end())
-
-
-def function(dataset: UffDataset) -> UffFunction:
-    """Raises ValueError if the header is damaged."""
-    if not (found := _LINES.match(bytes(dataset.body[:4096]) + b"\n")):
-        raise ValueError("its header is incomplete")
-    lines = [decode(line).rstrip("\n") for line in found[0].split(b"\n")]
-    place, form, abscissa, ordinate = lines[5:9]
+def function(dataset: UniversalDataset) -> UffFunction:
+    if not (header := HEADER.match(bytes(dataset.body[:4096]) + b"\n")):
+        dataset.fail("is damaged: its header is incomplete")
+    lines = [decode(line).rstrip("\n") for line in header[0].split(b"\n")]
+    place, form = lines[5:7]
     if re.match(r" {9}\d{11} {9}\d", form):  # the count fills its field
         form = f"{form[:10]} {form[10:]}"
-    numbers = re.findall(r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?", form)
-    kind, count, spacing, start, step = (float(n.upper().replace("D", "E")) for n in numbers[:5])
+    numbers = dataset.parse(" ".join(re.findall(r"[-+]?[\d.]+(?:[eEdD][-+]?\d+)?", form)))
+    if len(numbers) < 5 or numbers[0] not in _ORDINATES:
+        dataset.fail(f"is damaged: {form.strip()[:80]!r} does not describe its data")
+    kind, count, spacing, start, step = numbers[:5].tolist()
+    if not 0 <= count <= len(dataset.body):
+        dataset.fail(f"claims {count:,.0f} points, which {len(dataset.body):,} bytes cannot hold")
+    size, width = _ORDINATES[int(kind)]
     return UffFunction(
-        dataset,
-        (_text(lines[0]), _text(place[31:41]), _text(ordinate[26:46])),
-        _whole(place[:5]),
-        _whole(place[41:51]),
-        _whole(place[51:55]),
-        int(kind),
-        int(count),
-        bool(spacing),
-        start,
-        step,
-        _whole(abscissa[:10]),
-        _text(abscissa[46:]),
-        _text(ordinate[46:]),
-        dataset.body[found.end() :],
+        dataset=dataset,
+        title=_text(lines[0]),
+        remark=_text(lines[1]),
+        function_type=_whole(place[:5]),
+        response=_point(place[31:55]),
+        reference=_point(place[56:80]),
+        number_size=size,
+        is_complex=width == 2,
+        length=int(count),
+        is_even=bool(spacing),
+        start=start,
+        step=step,
+        abscissa=_axis(lines[7]),
+        ordinate=_axis(lines[8]),
+        denominator=_axis(lines[9]),
+        data=dataset.body[header.end() :],
     )
 
 
-def points(function: UffFunction) -> tuple[Array, Array]:
-    """The abscissa, if it is stored, and the real ordinate. Raises ValueError."""
-    width = 1 if function.is_even else 2
-    if function.dataset.opening.strip():
-        return _binary_points(function)
-    text = _GLUED.sub(b" ", bytes(function.data).upper().replace(b"D", b"E"))
-    parts = re.finditer(rb"(?s).{1,65536}\S*", text)  # in pieces, for memory's sake
-    values = np.concatenate([[], *(np.array(part[0].split(), float) for part in parts)])
+def points(function: UffFunction) -> tuple[Array | None, np.ndarray]:
+    """The abscissa, if it is stored, and the real or complex ordinate."""
+    abscissa, parts = (_binary_points if function.dataset.binary else _text_points)(function)
+    with np.errstate(invalid="ignore"):
+        ordinate = np.ascontiguousarray(parts, float).view(
+            complex if function.is_complex else float
+        )
+        return None if function.is_even else abscissa.astype(float), ordinate[:, 0]
+
+
+def _text_points(function: UffFunction) -> tuple[Array, Array]:
+    first = 0 if function.is_even else 1
+    width = first + 1 + function.is_complex
+    pieces = (piece[0].decode("latin-1") for piece in _PIECE.finditer(function.data))
+    values = np.concatenate([[], *map(function.dataset.parse, pieces)])
     _check_count(function, len(values) // width, spare=5)  # a writer may pad the last line
-    stop = width * function.length
-    return values[:stop:width], values[width - 1 : stop : width]
+    table = values[: width * function.length].reshape(-1, width)
+    return table[:, 0], table[:, first:]
 
 
 def _binary_points(function: UffFunction) -> tuple[Array, Array]:
     """The standard keeps the abscissa in single precision; some writers make it double."""
-    order, form = function.dataset.opening.split()[1:3]
-    if order not in (b"1", b"2") or form != b"2":
-        raise ValueError("its numbers are not in IEEE 754 form")
-    single, double = (("<" if order == b"1" else ">") + kind for kind in ("f4", "f8"))
-    ordinate = ("y", double if function.ordinate_type == DOUBLE else single)
-    layouts = (
-        [[ordinate]] if function.is_even else [[("x", x), ordinate] for x in (ordinate[1], single)]
-    )
+    form = function.dataset.binary.split()[1:3]
+    if form not in ([b"1", b"2"], [b"2", b"2"]):
+        function.dataset.fail("is damaged: its numbers are not in IEEE 754 form")
+    real = "<f" if form[0] == b"1" else ">f"
+    ordinate = ("y", f"{real}{function.number_size}", (1 + function.is_complex,))
+    layouts = [np.dtype([("x", f"{real}{size}"), ordinate]) for size in (4, 8)]
     size = len(function.data)
-    layout = min(map(np.dtype, layouts), key=lambda t: abs(t.itemsize * function.length - size))
+    layout = min(layouts, key=lambda record: abs(record.itemsize * function.length - size))
+    if function.is_even:
+        layout = np.dtype([ordinate])
     _check_count(function, size // layout.itemsize, spare=1)
     table = np.frombuffer(function.data, layout, function.length)
-    with np.errstate(invalid="ignore"):
-        return table["y" if function.is_even else "x"].astype(float), table["y"].astype(float)
+    return np.zeros(0) if function.is_even else table["x"], table["y"]
 
 
 def _check_count(function: UffFunction, held: int, spare: int) -> None:
     if not function.length <= held <= function.length + spare:
-        raise ValueError(f"it claims {function.length:,} points but holds {held:,}")
+        function.dataset.fail(
+            f"is damaged: it claims {function.length:,} points but holds {held:,}"
+        )
+
+
+def _point(fields: str) -> UffPoint:
+    node = _whole(fields[10:20])
+    direction = _whole(fields[20:])
+    axis = DIRECTIONS[abs(direction)] if abs(direction) < len(DIRECTIONS) else ""
+    sign = "-" if direction < 0 else "+"
+    return UffPoint(_text(fields[:10]), f"{node}{sign}{axis}" if node and axis else "")
+
+
+def _axis(line: str) -> UffAxis:
+    return UffAxis(_whole(line[:10]), _text(line[26:46]), _text(line[46:]))
 
 
 def _whole(field: str) -> int:

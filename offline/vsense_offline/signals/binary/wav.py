@@ -1,32 +1,32 @@
 """WAV files, from sound cards and handheld analysers. Full scale is 1."""
 
 import io
-import warnings
-from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 from scipy.io import wavfile
 
-from vsense.model import Array
-from vsense_offline.signals.source import Column, Source, TimeBase
+from vsense_offline.signals.source import Column, Container, TimeBase
+from vsense_offline.support.heard import library_warnings
 
 
-class Wav(Source):
+class Wav(Container):
     kind = "WAV"
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.limit_size(path.stat().st_size)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with library_warnings() as heard:
             try:
                 rate, samples = wavfile.read(_whole_frames(path))
             except Exception as error:  # scipy lets whatever its parsing meets escape
                 self.fail(f"is a damaged or compressed WAV file: {error!s:.100}")
-        if any("EOF" in str(warning.message) for warning in caught):
-            self.note("the file is cut short; it is read as far as it is whole")
+        for warning in heard:
+            if "EOF" in warning:
+                self.note("the file is cut short; it is read as far as it is whole")
+            elif "non-data" not in warning:  # such chunks hold titles and dates
+                self.note(warning)
         if not (rate and samples.size):
             self.fail("holds no samples, or has no sample rate")
         self.samples = samples.reshape(len(samples), -1)
@@ -34,13 +34,14 @@ class Wav(Source):
         clock = TimeBase(step=1 / rate)
         self.columns = [Column(f"ch{index + 1}", "full scale", clock) for index in range(count)]
 
-    def read(self, columns: Sequence[int]) -> Iterator[Array]:
+    def values(self, column: int) -> np.ndarray:
         kind = self.samples.dtype
-        full = 1.0 if kind.kind == "f" else 2.0 ** (8 * kind.itemsize - 1)
-        for start, stop in self.slices([len(self.samples)]):
-            with np.errstate(invalid="ignore"):
-                rows = self.samples[start:stop, list(columns)].astype(float) / full
-            yield rows - (kind.kind == "u")
+        if kind.kind == "f":
+            return self.samples[:, column]
+        exact = np.float32 if kind.itemsize <= 2 else np.float64
+        return self.samples[:, column].astype(exact) / 2 ** (8 * kind.itemsize - 1) - (
+            kind.kind == "u"
+        )
 
 
 def _whole_frames(path: Path) -> io.BytesIO:

@@ -35,24 +35,28 @@ from vsense_offline.signals.text.table import (
 
 CATMAN = "catman text"
 SAMPLE_ROWS = 100
-_COMPLEX = re.compile(r"\d[-+][\d.e+-]{1,30}[ij]\b")
 _ARRIVAL = re.compile(r"^\d\d:\d\d:\d\d\.\d+ -> ")  # as a serial monitor stamps each line
 _SUMMARIES = ("total", "sum", "mean", "average")
 _FRACTIONS = {"ms": 1e-3, "us": 1e-6}
 
 
 class Delimited(TextSource):
+    """A complex cell is read as its real part, if `spectra` are wanted, and else refused."""
+
     _has_arrivals = False
+    _is_imaginary = False
 
     def __init__(
-        self, path: Path, decimal: str | None, dates: str | None = None, text: Path | None = None
+        self,
+        path: Path,
+        decimal: str | None,
+        dates: str | None = None,
+        text: Path | None = None,
+        spectra: bool = False,
     ) -> None:
         super().__init__(path, text)
+        self._takes_spectra = spectra
         _, head = next(self.chunks(), (1, [""]))
-        if vendors.is_peer(head):
-            self.fail(
-                "is a PEER record, whose lines hold successive samples; save them as a column"
-            )
         sample = [line for line in head if re.search(r"\d", line)]
         separator = shape.separator(sample[len(sample) // 2 :][-SAMPLE_ROWS:], decimal)
         body = [split(line, separator) for line in sample[-2 * SAMPLE_ROWS :]]
@@ -90,7 +94,19 @@ class Delimited(TextSource):
             if any(map(_ARRIVAL.match, lines[:2])):
                 self._has_arrivals = True
                 lines = [_ARRIVAL.sub("", line) for line in lines]
+            if self._takes_spectra and any(map(cells.COMPLEX.search, lines)):
+                self.has_complex = True
+                lines = [cells.part_of(line, self._is_imaginary) for line in lines]
             yield number, lines
+
+    def imaginary_parts(self, real: Array, columns: Sequence[int]) -> Array:
+        """Of whole columns, whose `real` parts have been read."""
+        self._is_imaginary = True
+        other = np.concatenate(list(self.read(columns)))
+        self._is_imaginary = False
+        # A plain cell reads the same both times. So does 1+1j, but a whole column hardly will.
+        is_complex = (np.nan_to_num(other) != np.nan_to_num(real)).any(axis=0)
+        return other * is_complex
 
     def read(self, columns: Sequence[int]) -> Iterator[Array]:
         parts = [(i, *self._fractions[c]) for i, c in enumerate(columns) if c in self._fractions]
@@ -205,7 +221,7 @@ class Delimited(TextSource):
     def _first_row(self, head: list[str], separator: str, numeric: list[int]) -> int:
         if first := shape.first_row(head, separator, numeric):
             return first
-        if any(_COMPLEX.search(line) for line in head[-SAMPLE_ROWS:]):
+        if any(cells.COMPLEX.search(line) for line in head[-SAMPLE_ROWS:]):
             self.fail("holds complex numbers: it is a spectrum, not a time record")
         self.fail(f"holds no rows of numbers; expected {FORMATS}")
 

@@ -6,14 +6,18 @@ from itertools import zip_longest
 
 import numpy as np
 
+from vsense.estimation.tracking import STIFFNESS
 from vsense.model import Array
 from vsense_offline.signals import cells, units
-from vsense_offline.signals.clocks import named_clock, own_times
+from vsense_offline.signals.clocks import named_clock, own_times, rises
 from vsense_offline.signals.matching import unit_of
 from vsense_offline.signals.source import Column, Source, TimeBase
 from vsense_offline.signals.stated import UNIT_KEY, stated_step, with_stated_units
 from vsense_offline.signals.text.labels import labels_and_units
 from vsense_offline.signals.text.table import filled_width
+
+STRONGEST = 5e9  # Pa; no structural material bears more
+_FULL_PRECISION = re.compile(r"[1-9][\d.]{15}")
 
 
 def read_header(
@@ -40,10 +44,7 @@ def read_header(
     columns = [
         _described_in_rows(columns, body, i) if i in numbers else c for i, c in enumerate(columns)
     ]
-    names = [column.label.lower() for column in columns]
-    if "flags" in names and ("seq" in names or names[0] == "time"):
-        source.is_ours = True
-        source.flags = names.index("flags") if "seq" in names else None
+    columns = _as_ours(source, columns, body, is_bare=len(above) == 1)
     scope = _scope_clock(labels, unit_row, mark)
     if scope:
         columns = [c for c in columns if c.label.lower() not in ("start", "increment")]
@@ -52,6 +53,41 @@ def read_header(
     times = {index for c in clocks for index in (c.stamps, c.counter) if index is not None}
     columns = with_stated_units(columns, remarks, times)
     return [replace(column, clock=clock) for column, clock in zip(columns, clocks, strict=True)]
+
+
+def _as_ours(
+    source: Source, columns: list[Column], body: list[list[str]], is_bare: bool
+) -> list[Column]:
+    """vsense's own tables. Those of `replay` and `simulate` are in SI units, and do not say so."""
+    names = [column.label.lower() for column in columns]
+    is_simulated = (names[0], names[-1]) == ("time", "simulated")
+    source.is_ours = is_simulated or ("flags" in names and ("seq" in names or names[0] == "time"))
+    if source.is_ours and "seq" in names and not is_simulated:  # `export` labels with units
+        source.flags = names.index("flags")
+        return [replace(column, is_si=column.label == STIFFNESS) for column in columns]
+    if not (is_simulated or (source.is_ours and is_bare and _is_replayed(columns, body))):
+        return columns
+    found = []
+    for column in columns:
+        unit = unit_of(column) if column.label.endswith((")", "]")) else ""
+        si = units.si_unit(unit) if units.quantity_of(unit) else ""
+        if si not in ("", "Pa") and units.factors(unit, si) != {1}:
+            source.note(
+                f"the table looks like vsense's own, so {column.label!r} is read in {si}; "
+                "if it is not, give --unit"
+            )
+        found.append(replace(column, unit=si, is_si=True))
+    return found
+
+
+def _is_replayed(columns: list[Column], body: list[list[str]]) -> bool:
+    """A logger may also write `time` first and `flags` last, so the numbers must agree."""
+    for index, column in enumerate(columns):
+        size = max(units.factors(unit_of(column), "Pa"), default=1)
+        if size >= 1e6:  # a stress named in MPa or the like is either possible, or in Pa
+            peak = np.fmax.reduce(abs(_values(body, index, ".")), initial=0)
+            return bool(peak * size > STRONGEST)
+    return any(_FULL_PRECISION.search(cell) for row in body[-50:] for cell in row[1:])
 
 
 def _column(label: str, unit: str, body: list[list[str]], index: int, is_numeric: bool) -> Column:
@@ -93,7 +129,7 @@ def _clocks(
     clock = replace(named_clock(usable), step=step, unclear=unclear)
     if clock.counter is not None:
         return [clock] * len(columns)
-    times = own_times(usable, lambda index: _rises(_values(body, index, mark)))
+    times = own_times(usable, lambda index: rises(_values(body, index, mark)))
     if times[0] is not None:
         return [replace(clock, stamps=stamps) for stamps in times]
     for index, column in enumerate(columns):
@@ -102,7 +138,7 @@ def _clocks(
             unclear = f"the times in column {index + 1}, such as {example[:40]!r}, cannot be read"
             clock = replace(clock, unclear=unclear)
     unit = unit_of(columns[first])
-    if not units.is_known(unit) and _rises(_values(body, first, mark)):
+    if not units.is_known(unit) and rises(_values(body, first, mark)):
         clock = replace(clock, stamps=first, guessed=True)
     return [clock] * len(columns)
 
@@ -123,12 +159,4 @@ def _scope_clock(labels: list[str], unit_row: list[str], mark: str) -> TimeBase 
 
 def _values(body: list[list[str]], column: int, mark: str) -> Array:
     found = [cells.parse(row[column], mark) for row in body if column < len(row)]
-    values = np.array([value for value in found if value is not None])
-    return values[np.isfinite(values)]
-
-
-def _rises(values: Array) -> bool:
-    """As sample numbers and times do, even times with too few digits."""
-    steps = np.sign(np.diff(values))
-    is_rounded = (values % 1).any() and (steps >= 0).all() and steps.sum() >= 20
-    return len(values) >= 3 and bool(is_rounded or np.mean(steps > 0) >= 0.9)
+    return np.array([value for value in found if value is not None])

@@ -12,6 +12,7 @@ MOST_LINES = 200  # that are looked at, upwards from the numbers
 _COMMENT = r"^\ufeff?(#|%|//{})+ *"
 _LABELS_TITLE = r"(?i)(headers?|columns?|fields?|(channel ?)?(names?|titles?)|channels):?"
 _NAMES_KEY = re.compile(r"(?i)(ch|trace) ?(name|名称)")  # it stands above the times
+_SETTING = re.compile(r"[^=(\[]*(\s[=:]|=\s)")  # `CH2_ID = E` is not three labels
 _STATEMENT = re.compile(r"\w(: | ?= ?)\S|:$")
 
 
@@ -23,6 +24,7 @@ def labels_and_units(
         index: row
         for index in range(len(above))[-MOST_LINES:]
         if _is_filled(row := _split(above[index], separator, numeric[-1] + 1), numeric)
+        and not (separator == WHITESPACE and _SETTING.match(above[index]))
     }
     if not rows:
         return [], [], above

@@ -88,8 +88,3 @@ def with_known_units(
         return next((unit for labels, unit in known.items() if re.fullmatch(labels, label)), "")
 
     return [replace(column, unit=unit(column.label) or column.unit) for column in columns]
-
-
-def is_peer(head: list[str]) -> bool:
-    """A strong-motion record: one channel, several values to a line."""
-    return bool(re.search(r"NPTS\b.*\bDT\b", "".join(head[3:4])))
