@@ -5,7 +5,7 @@ alone tells how much of the damage is in doubt.
 """
 
 import math
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -102,9 +102,12 @@ class FatigueCounter:
         earlier = earlier or FatigueTotals()
         self._all = CycleStream(earlier.residue)
         self._closed = self._with(earlier, Rainflow(earlier.residue).residue(), sign=-1)
-        self._trusted = CycleStream(earlier.trusted_residue)
-        self._trusted_damage = earlier.damage - earlier.damage_doubtful
-        self._trusted_damage -= self._damage(self._trusted.ending()[0])
+        self._trusted: CycleStream | None = None  # the same as `_all`, until a row is doubtful
+        self._trusted_damage = 0.0  # of its closed cycles
+        if earlier.doubtful_seconds:
+            self._trusted = CycleStream(earlier.trusted_residue)
+            still_open = self._damage(self._trusted.ending()[0])
+            self._trusted_damage = earlier.damage - earlier.damage_doubtful - still_open
 
     def add(self, stress: ArrayLike, flags: ArrayLike = 0, error_scale: ArrayLike = 1.0) -> None:
         """Count the next samples of the `stress`, in Pa and of shape (n,). NaN is a missing one.
@@ -125,7 +128,8 @@ class FatigueCounter:
             seconds -= missing / self._rate
         else:
             self._count_blocks()
-            self._trusted_damage += self._damage(self._trusted.gap())
+            if self._trusted:
+                self._trusted_damage += self._damage(self._trusted.gap())
             self._closed = self._with(self._closed, self._all.gap())
             self._note_steps(np.array([np.nan]))
         excluded = self._closed.excluded_seconds + seconds
@@ -140,16 +144,12 @@ class FatigueCounter:
         """As if the history ended now: the residue counts as half cycles."""
         self._count_blocks()
         cycles, residue = self._all.ending()
-        trusted_cycles, trusted_residue = self._trusted.ending()
-        totals = self._with(self._closed, cycles)
-        trusted = self._trusted_damage + self._damage(trusted_cycles)
-        doubtful = min(max(totals.damage - trusted, 0.0), totals.damage)
-        totals = replace(
-            totals,
-            damage_doubtful=doubtful if totals.doubtful_seconds else 0.0,
-            residue=residue,
-            trusted_residue=trusted_residue,
-        )
+        totals = replace(self._with(self._closed, cycles), residue=residue)
+        if self._trusted:
+            cycles, residue = self._trusted.ending()
+            trusted = max(self._trusted_damage + self._damage(cycles), 0.0)
+            doubtful = max(totals.damage - trusted, 0.0)
+            totals = replace(totals, damage_doubtful=doubtful, trusted_residue=residue)
         return self._bounded(totals)
 
     def _count_blocks(self) -> None:
@@ -159,7 +159,13 @@ class FatigueCounter:
         self._waiting = 0
         values, flags, scales = map(np.concatenate, zip(*blocks, strict=True))
         doubtful = (flags != 0) | (scales > LARGEST_ERROR_SCALE)
-        self._trusted_damage += self._damage(self._trusted.add(np.where(doubtful, np.nan, values)))
+        doubtful &= np.isfinite(values)
+        if not self._trusted and doubtful.any():
+            self._trusted = deepcopy(self._all)
+            self._trusted_damage = self._closed.damage
+        if self._trusted:
+            cycles = self._trusted.add(np.where(doubtful, np.nan, values))
+            self._trusted_damage += self._damage(cycles)
         self._closed = self._with(self._closed, self._all.add(values))
         self._note_steps(values)
         self._note_rows(values, flags, scales, doubtful)
@@ -190,7 +196,7 @@ class FatigueCounter:
             before,
             counted_seconds=before.counted_seconds + seconds(seen),
             excluded_seconds=before.excluded_seconds + seconds(~seen),
-            doubtful_seconds=before.doubtful_seconds + seconds(seen & doubtful),
+            doubtful_seconds=before.doubtful_seconds + seconds(doubtful),
             unbounded_seconds=before.unbounded_seconds + seconds(unbounding(flags)),
             flags=before.flags | int(np.bitwise_or.reduce(flags)),
             largest_error_scale=float(scales.max(initial=before.largest_error_scale)),
@@ -267,7 +273,7 @@ def _as_rows(stress: ArrayLike, flags: ArrayLike, scale: ArrayLike) -> tuple[Arr
     for name, given in (("flags", bits), ("error_scale", scales)):
         if given.shape not in ((), values.shape):
             raise InputError(f"`{name}` has shape {given.shape}, for {len(values)} samples")
-    if not ((bits >= 0) & (bits < 2**32) & (bits == np.floor(bits))).all():
+    if bits.any() and not ((bits >= 0) & (bits < 2**32) & (bits == np.floor(bits))).all():
         raise InputError("`flags` must be whole numbers of 0 or more, as in vsense.Flags")
     bits = np.broadcast_to(bits.astype(np.int64), values.shape)
     return values, bits, np.broadcast_to(np.fmax(scales, 1), values.shape)
