@@ -130,7 +130,7 @@ def sampling() -> None:
             counter = FatigueCounter(Detail(curve), RATE, std=1.0)
             counter.add(np.where(random.random(40_000) < share, np.nan, fine[::64]))
             row.append(counter.totals.damage / truth)
-        rows.append([*row, counter.totals.damage_high / truth])
+        rows.append([*row, (counter.totals.damage_high or np.nan) / truth])
     header = ["Signal", "Samples alone", "damage", "0.6 % missing", "its damage_high"]
     print_table("Damage over the true damage", header, rows)
 

@@ -15,14 +15,14 @@ from vsense.model.model import as_band
 from vsense.recorder import BAND_PROPERTIES, VERSION_PROPERTY
 from vsense.wire.messages import locate
 from vsense.wire.packing import SENSOR, grouped
+from vsense_offline.assessment.errors import ErrorColumns
 from vsense_offline.replay.output import MARK
 from vsense_offline.signals import Located, ReadOptions, SampleBlock, open_recording
 from vsense_offline.signals.binary.tdms import Tdms
 from vsense_offline.signals.source import Source
 from vsense_offline.signals.units import split_label
 
-_BESIDE_THE_CHANNELS = ("flags", "stiffness", "error_scale")
-_STD = "_std"  # `vsense replay --std` writes each estimate's error under its name and this
+_BESIDE_THE_CHANNELS = ("flags", "stiffness")
 _UNITS = {"stress": "Pa", "strain": "m/m"}
 
 
@@ -52,12 +52,7 @@ class StoredStream:
             for index, label in enumerate(labels)
             if label.lower() in _BESIDE_THE_CHANNELS
         }
-        self._errors = _error_columns(labels)
-        self._least_errors = _least_values(path, options, self._errors)
-        for name, least in self._least_errors.items():  # one factor serves every estimate
-            stated = next((c.std for c in model.estimates if c.name == name), None) if model else 0
-            self._own.setdefault("error_scale", Located(self._errors[name], 1 / (stated or least)))
-            break
+        self._errors = ErrorColumns(path, options, labels, model)
         self.has_stiffness, self.has_flags = "stiffness" in self._own, "flags" in self._own
         source = recording.source
         self.properties = source.file.properties if isinstance(source, Tdms) else {}
@@ -95,7 +90,7 @@ class StoredStream:
 
     def estimates(self) -> list[str]:
         if not self._groups:
-            errors = {name + _STD for name in self._errors}
+            errors = self._errors.labels
             names = self.recording.names()
             return [name for name in names if not (name.lower() in self._own or name in errors)]
         return [
@@ -120,8 +115,8 @@ class StoredStream:
             channel = self.recording.channel(name)
         if quantity and channel.unit != _UNITS[quantity]:
             self._refuse(name, channel.quantity, quantity)
-        if channel.std is None and name in self._least_errors:
-            channel = replace(channel, std=self._least_errors[name])
+        if channel.std is None and name in self._errors.stated:
+            channel = replace(channel, std=self._errors.stated[name])
         try:
             return channel, self.recording.locate(channel, group)
         except InputError:
@@ -139,7 +134,7 @@ class StoredStream:
         self, columns: Sequence[Located], allow_empty: bool = False
     ) -> tuple[float, Iterator[StoredRows | float]]:
         """The rate, then consecutive rows and, between them, the seconds of each gap."""
-        reader = self.recording.read([*columns, *self._own.values()])
+        reader = self.recording.read([*columns, *self._own.values(), *self._errors.columns])
         return reader.rate, self._pieces(reader, len(columns), allow_empty)
 
     def _pieces(self, reader: Any, count: int, allow_empty: bool) -> Iterator[StoredRows | float]:
@@ -159,39 +154,16 @@ class StoredStream:
             yield float(missing)
 
     def _rows(self, block: SampleBlock, count: int) -> StoredRows:
-        extras = dict(zip(self._own, block.values[:, count:].T, strict=True))
+        values, own, errors = np.split(block.values, [count, count + len(self._own)], axis=1)
+        extras = dict(zip(self._own, own.T, strict=True))
         flags = np.bitwise_or.reduce(block.flags[:, :count], axis=1).astype(np.int64)
         if "flags" in extras:  # a cell that holds no flags does not make its row good
             bits = extras["flags"]
             valid = (bits >= 0) & (bits < 2**32) & (bits == np.floor(bits))
             flags |= np.where(valid, bits, int(Flags.LOST)).astype(np.int64)
-        values = block.values[:, :count]
         return StoredRows(
-            block.time, values, flags, extras.get("stiffness"), extras.get("error_scale")
+            block.time, values, flags, extras.get("stiffness"), self._errors.scale(errors)
         )
-
-
-def _error_columns(labels: list[str]) -> dict[str, int]:
-    """By the estimate's name, the index of the column that holds its error."""
-    if "flags" not in labels:  # not replay's: a logger's column of this name is a channel
-        return {}
-    estimates = set(labels[: labels.index("flags")])
-    return {
-        name: index
-        for index, label in enumerate(labels)
-        if label.endswith(_STD) and (name := label.removesuffix(_STD)) in estimates
-    }
-
-
-def _least_values(path: Path, options: ReadOptions, columns: dict[str, int]) -> dict[str, float]:
-    """The least of each column in the first block. Of an error, that is the stated one."""
-    if not columns:
-        return {}
-    first = next(open_recording(path, options).source.read(list(columns.values())), None)
-    if first is None:
-        return {}
-    least = np.where(first > 0, first, np.inf).min(axis=0, initial=np.inf)
-    return {name: float(x) for name, x in zip(columns, least, strict=True) if x < np.inf}
 
 
 def _described_channels(source: Source) -> dict[str, dict[str, Channel]]:

@@ -16,7 +16,7 @@ from vsense_offline.view.page import Grid, PageSection, Plot, Warnings, write_pa
 
 _BINS_SHOWN = 26  # down from the largest range, to a twentieth of it
 _LEAST_SHARE = 1e-4  # of the damage, for a smaller bin to be shown as well
-_MPA_TICKS = [step * 10.0**power for power in range(-6, 5) for step in (1, 2, 3, 5, 7)]
+_TICKS = [step * 10.0**power for power in range(-6, 5) for step in (1, 2, 3, 5, 7)]
 _METHOD = (
     "Cycles are counted by the rainflow method of ASTM E1049, with the residue as half cycles and "
     "with peaks interpolated between samples. Each range is corrected for its mean if that was "
@@ -109,7 +109,7 @@ def _curve(report: FatigueReport, shown: Any) -> Any:
         ranges = factor * BIN_EDGES[shown] / 1e6
         plot.line(exceeded, ranges, color=ESTIMATE, line_width=2, legend_label=label)
         plot.scatter(exceeded, ranges, color=ESTIMATE, legend_label=label)
-    _label_in_mpa(plot.yaxis)
+    _label_plainly(plot.yaxis)
     return plot
 
 
@@ -125,6 +125,8 @@ def _histograms(report: FatigueReport, shown: Any) -> tuple[Any, Any]:
     tips = [("MPa", "@left to @right"), ("cycles", "@cycles{0,0.0}"), ("% of damage", "@share")]
     cycles = chart("Stress range (MPa)", "Cycles", x_log=True, y_log=True)
     damage = chart("Stress range (MPa)", "Share of the damage (%)", x_log=True)
+    if bins["cycles"].max(initial=0) < 300:
+        _label_plainly(cycles.yaxis)
     damage.x_range = cycles.x_range
     for plot, bottom, top, colour in (
         (cycles, 0.2, "cycles", ESTIMATE),
@@ -132,7 +134,7 @@ def _histograms(report: FatigueReport, shown: Any) -> tuple[Any, Any]:
     ):
         bars = plot.quad(bottom=bottom, top=top, fill_color=colour, line_color="white", source=bins)
         plot.add_tools(HoverTool(renderers=[bars], tooltips=tips))
-        _label_in_mpa(plot.xaxis)
+        _label_plainly(plot.xaxis)
     if detail.curve.cutoff and detail.mean_stress == "none":
         cutoff = detail.curve.cutoff / detail.gamma_ff / detail.gamma_mf / 1e6
         height = [0.2, bins["cycles"].max(initial=1)]
@@ -140,10 +142,10 @@ def _histograms(report: FatigueReport, shown: Any) -> tuple[Any, Any]:
     return cycles, damage
 
 
-def _label_in_mpa(axis: Any) -> None:
-    """Plain numbers within each decade, since a stress axis spans only one or two."""
-    axis.ticker = _MPA_TICKS
-    axis.major_label_overrides = {tick: f"{tick:g}" for tick in _MPA_TICKS}
+def _label_plainly(axis: Any) -> None:
+    """Plain numbers within each decade, for an axis that spans few of them."""
+    axis.ticker = _TICKS
+    axis.major_label_overrides = {tick: f"{tick:g}" for tick in _TICKS}
 
 
 def _growth(report: FatigueReport) -> Any:

@@ -9,7 +9,7 @@ import pytest
 
 from tests.docs import blocks
 from tests.edge.monitor.station import alarm, write_config
-from vsense import Flags
+from vsense import Flags, load_model
 from vsense.cli import main
 from vsense_offline import assess_fatigue, monitor_recording
 
@@ -21,6 +21,11 @@ def folder(tmp_path, monkeypatch):
 
 def run(*lines):
     assert [main(line.split()) for line in lines] == [0] * len(lines)
+
+
+def without_flags(file):
+    """As if no detector had noticed anything."""
+    Path("unflagged.csv").write_text(re.sub(r"(?m),\d+$", ",0", Path(file).read_text()))
 
 
 def test_the_tutorials_tap_raises_its_alarm(tmp_path):
@@ -39,6 +44,11 @@ def test_the_tutorials_tap_raises_its_alarm(tmp_path):
     found, truth = (assess_fatigue(file, "weld", 71) for file in ("out.tdms", "tap.csv"))
     assert found.totals.damage_high is None or found.totals.damage_high > truth.damage
 
+    run("replay real.vsm tap.csv -o out.csv")
+    without_flags("out.csv")
+    found = assess_fatigue("unflagged.csv", "weld", 71, model=load_model("real.vsm"))
+    assert "error_scale" in found.totals.unbounded
+
 
 def test_lorries_on_a_rig_of_three_fixed_forces(capsys):
     cases = Path(os.environ.get("VSENSE_TEST_DATA", "")) / "cases/service"
@@ -48,8 +58,7 @@ def test_lorries_on_a_rig_of_three_fixed_forces(capsys):
         f"build {cases}/bridge-three-forces.toml -o b.vsm",
         f"replay b.vsm {cases}/bridge.npz -o out.csv",
     )
-    rows = [line.rpartition(",")[0] for line in Path("out.csv").read_text().splitlines()]
-    Path("unflagged.csv").write_text("\n".join(rows))
+    without_flags("out.csv")
     truth = assess_fatigue(cases / "bridge.npz", "weld", 36).damage
     for file in ("out.csv", "unflagged.csv"):
         capsys.readouterr()
