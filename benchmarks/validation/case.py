@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.signal.windows import tukey
+from scipy.signal.windows import hann, tukey
 
 from benchmarks.validation.specimens import Signals
 from vsense import Estimator, Model
@@ -23,8 +23,9 @@ from vsense_offline import (
     build_model,
     replay_arrays,
 )
-from vsense_offline.experiments.averaged import averaged_frfs
 from vsense_offline.experiments.experiment import Experiment
+from vsense_offline.numerics.arrays import Complex
+from vsense_offline.numerics.frequency import adjoint
 from vsense_offline.rig.tuning import Uncertainty
 
 SEGMENTS, RIDGES = (2, 4, 8, 16), (1e-6, 1e-4, 1e-2, 1.0)  # the rival's choices
@@ -80,7 +81,9 @@ class Case:
         """With the segment length and the Tikhonov weight that do best in service."""
         responses = [*self.sensors, *self.outputs]
         tests = [
-            Experiment("", _stacked(test, self.forces), _stacked(test, responses)).centred(0)
+            Experiment(
+                "", _stacked(test, self.forces), _stacked(test, responses), self.rate
+            ).centred()
             for test in self.tests
         ]
         longest = min(map(len, tests))
@@ -89,19 +92,20 @@ class Case:
         return min(scores, key=lambda score: score.forces.max())
 
     def _inverses(self, tests: list[Experiment], length: int) -> Iterator[Score]:
-        frfs, count = averaged_frfs(tests, self.rate, length), len(self.sensors)
-        size = 2 * (len(frfs.hz) - 1)
+        frfs, load = _welch(tests, length or min(map(_longest_segment, tests)))
+        count = len(self.sensors)
+        size = 2 * (len(frfs) - 1)
         sizes = np.vstack([test.responses for test in tests]).std(axis=0)
-        excited = (frfs.load > UNEXCITED * frfs.load.mean(axis=0))[:, None]
-        impulse = np.fft.irfft(excited * frfs.response / sizes[:, None], axis=0)
+        excited = (load > UNEXCITED * load.mean(axis=0))[:, None]
+        impulse = np.fft.irfft(excited * frfs / sizes[:, None], axis=0)
         total = 2 * max(size, *(len(signals[self.sensors[0]]) for signals in self.service))
         padded = np.insert(impulse, [size * 7 // 8], np.zeros((total - size, 1, 1)), axis=0)
         seen, unseen = np.split(np.fft.rfft(padded, axis=0), [count], axis=1)
-        normal = seen.conj().mT @ seen
+        normal = adjoint(seen) @ seen
         usual = np.median(np.linalg.eigvalsh(normal[self._in_band(total)])[:, 0])
         for ridge in RIDGES:
             inverse = np.linalg.solve(
-                normal + ridge * usual * np.eye(len(self.forces)), seen.conj().mT
+                normal + ridge * usual * np.eye(len(self.forces)), adjoint(seen)
             )
             both, runs = np.hstack([inverse, sizes[count:, None] * unseen @ inverse]), []
             for signals in self.service:
@@ -131,6 +135,34 @@ class Case:
         forces, outputs = np.split(np.sqrt(powers[0] / powers[1]), [len(self.forces)])
         response = float(np.median(outputs)) if len(outputs) else np.nan
         return Score(forces, response, np.sqrt(np.mean(whole, axis=0)) / np.array(stated))
+
+
+def _longest_segment(test: Experiment) -> int:
+    if test.hits:
+        return max(stop - start for start, stop in test.hit_spans)
+    return test.period if 2 * test.period <= len(test) else len(test) // 5
+
+
+def _welch(tests: list[Experiment], length: int) -> tuple[Complex, Array]:
+    """The H1 estimate and the forces' power, as an analyser averages them over segments.
+
+    Hits and whole periods need no window.
+    """
+    segments = []
+    for test in tests:
+        values = test.values
+        is_whole = length == test.period
+        window = np.ones(length) if is_whole else hann(length, sym=False)
+        starts = range(0, len(test) - length + 1, length if is_whole else max(1, length // 3))
+        if test.hits:
+            segments += [values[start:stop] for start, stop in test.hit_spans]
+        else:
+            segments += [values[start : start + length] * window[:, None] for start in starts]
+    count = tests[0].forces.shape[1]
+    lines = np.array([np.fft.rfft(segment, length, axis=0) for segment in segments])
+    own, cross = np.split(np.einsum("slc,slf->lcf", lines, lines[..., :count].conj()), [count], 1)
+    load = np.einsum("lff->lf", own).real
+    return cross @ np.linalg.inv(own + 1e-14 * np.diag(load.max(axis=0))), load
 
 
 def _stacked(signals: Signals, names: Sequence[str]) -> Array:

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.integrate import trapezoid
 from scipy.optimize import brentq
 
 from vsense.model import Array
@@ -100,7 +101,7 @@ def two_spans() -> Specimen:
         )
 
     grid = np.linspace(0, spans.sum(), 2001)
-    sizes = np.sqrt(density * np.trapezoid([unscaled(x) ** 2 for x in grid], grid, axis=0))
+    sizes = np.sqrt(density * trapezoid([unscaled(x) ** 2 for x in grid], grid, axis=0))
     return Specimen(
         rate=1000,
         band=(1, 40),

@@ -9,8 +9,8 @@ from vsense.model import Array
 from vsense_offline.estimators.accuracy import Curve
 from vsense_offline.estimators.advice import POOR
 from vsense_offline.estimators.spectral import SpectralDesign, errors_under
-from vsense_offline.experiments.experiment import spans
 from vsense_offline.learning.measured import LearnedRig
+from vsense_offline.numerics.arrays import runs
 from vsense_offline.rig.rig import Rig
 
 UNTRUE = 2.0  # times the stated error
@@ -19,11 +19,13 @@ FEWEST_CELLS = 3  # of the curve: fewer are a notch or a band's edge
 
 def uneven_tests(rig: Rig, learned: LearnedRig, design: SpectralDesign) -> Iterator[str]:
     """The error is stated for the tests' load, which may leave out the weak parts of a band."""
-    problem, axis = learned.problem, design.expected.axis
+    problem = learned.problem
+    axis = design.expected.axis
     unstated = np.array([not (force.rms or force.shaped) for force in rig.forces])
 
     def even(hz: Array) -> Array:
-        load, inside = problem.load(hz), problem.in_band(hz)[:, : len(unstated)]
+        load = problem.load(hz)
+        inside = problem.in_band(hz)[:, : len(unstated)]
         weights = axis.weights[:, None] * inside
         level = np.sum(weights * load, axis=0) / weights.sum(axis=0).clip(1e-300)
         return np.where(inside & unstated, level, load)
@@ -45,10 +47,10 @@ def weak_ranges(learned: LearnedRig, curve: Curve) -> Iterator[str]:
     for force, (low, high), errors in forces:
         hz, errors = (v[(curve.x >= low) & (curve.x <= high)] for v in (curve.x, errors))
         ranges = [
-            f"from {hz[start] if start else low:.4g} to {hz[stop - 1]:.4g} Hz "
-            f"(about {min(np.median(errors[start:stop]), 1):.0%})"
-            for start, stop in spans(errors > POOR)
-            if stop - start >= FEWEST_CELLS
+            f"from {hz[run][0] if run.start else low:.4g} to {hz[run][-1]:.4g} Hz "
+            f"(about {min(np.median(errors[run]), 1):.0%})"
+            for run in runs(errors > POOR)
+            if len(hz[run]) >= FEWEST_CELLS
         ]
         if ranges:
             yield (

@@ -11,32 +11,29 @@ damping, noise and the loads. A record at rest gives the noise.
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from vsense.errors import InputError, suggestion
-from vsense.model import Channel
 from vsense.support.files import RIG_FILE, check_output
 from vsense_offline.commands.calibrate_tables import show
+from vsense_offline.experiments.frfs import FrfTest
+from vsense_offline.experiments.record import NamedRecord
 from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.sources import reduce_rig
 from vsense_offline.rig.channels import SENSED
 from vsense_offline.rig.rewrite import write_rig
 from vsense_offline.rig.rig import Rig, read_rig
-from vsense_offline.signals import (
-    ReadOptions,
-    add_read_arguments,
-    open_recording,
-    read_options,
-    read_signals,
-)
+from vsense_offline.signals import ReadOptions, add_read_arguments, read_options
+from vsense_offline.signals.frfs import holds_frfs, read_frfs
 from vsense_offline.updating.findings import CalibratedRig
 from vsense_offline.updating.from_frequencies import calibrate_frequencies
 from vsense_offline.updating.from_operating import calibrate_operating
 from vsense_offline.updating.from_quiet import calibrate_quiet
 from vsense_offline.updating.from_tap import calibrate_tap
-from vsense_offline.updating.inputs import NamedRecord
+
+FRF_OVERSAMPLING = 2.56  # the rate of the record that stands for FRFs, over their top frequency
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group().add_argument
     record: dict[str, Any] = {"type": Path, "metavar": "RECORD"}
     source("--frequencies", type=float, nargs="+", metavar="HZ", help="measured frequencies")
-    source("--tap", action="append", help="forces and sensors in a test; repeat for more", **record)
+    source("--tap", action="append", help="a test with forces, or FRFs; repeat for more", **record)
     source("--operating", help="a recording of the sensors alone, at work", **record)
     add("--damping", type=float, nargs="+", metavar="RATIO", help="for each frequency, or for all")
     add("--modes", type=int, nargs="+", metavar="N", help="their elastic modes (default: found)")
@@ -64,11 +61,13 @@ def run(args: argparse.Namespace) -> None:
     for option in ("damping", "modes"):
         if getattr(args, option) and not args.frequencies:
             raise InputError(f"--{option}: expected one value for each of the 0 --frequencies")
-    before, options = read_rig(args.rig, complete=False), read_options(args)
+    before = read_rig(args.rig, complete=False)
+    options = read_options(args)
     recordings = [path for path in (*(args.tap or ()), args.operating, args.quiet) if path]
     if args.output:
         check_output(args.output, args.rig, *recordings, *before.files(), kind=RIG_FILE)
-    model, rig = reduce_rig(before), before
+    rig = before
+    model = reduce_rig(before)
     options.check_names(item.name for item in (*model.sensors, *model.forces, *model.outputs))
     if args.output:
         check_output(args.output, *model.sources, kind=RIG_FILE)
@@ -79,10 +78,11 @@ def run(args: argparse.Namespace) -> None:
             calibrate_frequencies(rig, args.frequencies, args.damping, args.modes, args.pin)
         )
     if args.tap:
-        records = [_read_tap(path, model, args.hammer, options) for path in args.tap]
+        records = [r for path in args.tap for r in _read_tap(path, model, args.hammer, options)]
         rig = _shown(calibrate_tap(rig, records, pin=args.pin))
     if args.operating:
-        rig = _shown(calibrate_operating(rig, _read(args.operating, model.sensors, None, options)))
+        record = _noted(NamedRecord.read(args.operating, options, model.sensors))
+        rig = _shown(calibrate_operating(rig, record))
     if args.quiet and not args.tap:
         rig = _shown(_quiet(args.quiet, rig, model, options))
     if args.output:
@@ -96,27 +96,31 @@ def _shown(result: CalibratedRig) -> Rig:
 
 
 def _quiet(path: Path, rig: Rig, model: LinearModel, options: ReadOptions) -> CalibratedRig:
-    return calibrate_quiet(rig, _read(path, model.sensors, rig.sample_rate, options))
+    record = NamedRecord.read(path, options, model.sensors, rate=rig.sample_rate)
+    return calibrate_quiet(rig, _noted(record))
 
 
 def _read_tap(
     path: Path, model: LinearModel, hammer: str | None, options: ReadOptions
-) -> NamedRecord:
-    """Every sensor, and those forces and outputs that the file has."""
-    names, recording = [force.name for force in model.forces], open_recording(path, options)
+) -> Iterator[NamedRecord]:
+    """Every sensor, and those forces and outputs that the file has. FRFs give a record a force."""
+    names = [force.name for force in model.forces]
     if hammer is not None and hammer not in names:
         raise InputError(f"--hammer: the rig has no force {hammer!r}; {suggestion(hammer, names)}")
-    held = [name for name in names if recording.has(name, "sensor")]
-    forces = [f for f in model.forces if f.name in ([hammer] if hammer else held or names[:1])]
-    outputs = [o for o in model.outputs if o.quantity in SENSED and recording.has(o.name, "sensor")]
-    return _read(path, (*forces, *model.sensors, *outputs), None, options)
+    if not (names and holds_frfs(path)):
+        forces = [force for force in model.forces if hammer in (None, force.name)]
+        outputs = [output for output in model.outputs if output.quantity in SENSED]
+        yield _noted(NamedRecord.read(path, options, model.sensors, forces + outputs))
+        return
+    found, notes = read_frfs(path, model.sensors, model.forces, options, hammer)
+    for force, (hz, frfs, *_) in found.items():
+        tested = FrfTest(path.name, 0, hz, frfs)
+        test = tested.as_experiment(1, (hz[0], hz[-1]), 1.0, FRF_OVERSAMPLING * hz[-1])
+        columns = zip([force, *(s.name for s in model.sensors)], test.values.T, strict=True)
+        yield _noted(NamedRecord(path.name, dict(columns), test.rate, tuple(notes)))
 
 
-def _read(
-    path: Path, channels: Sequence[Channel], rate: float | None, options: ReadOptions
-) -> NamedRecord:
-    signals = read_signals(path, channels, rate, options)
-    for note in signals.notes:
+def _noted(record: NamedRecord) -> NamedRecord:
+    for note in record.notes:
         print(f"Note: {note}", file=sys.stderr)
-    named = dict(zip((channel.name for channel in channels), signals.values.T, strict=True))
-    return NamedRecord(str(path), named, signals.rate)
+    return record

@@ -1,59 +1,58 @@
-"""One test of a structure, as arrays, and the part of it that is kept out of a fit."""
+"""One test of a structure, as checked arrays."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.interpolate import CubicSpline
-from scipy.signal import czt
 
 from vsense.model import Array
-from vsense_offline.modal.spectral import Complex
+from vsense_offline.experiments.hits import find_hits
+from vsense_offline.numerics.spectra import Periodogram, SpectralCells, averaged
 
-Span = tuple[int, int]
-
-AT_REST, FEWEST_AT_REST = 0.05, 4  # of the power of the responses; samples before the first hit
-HIT = 0.2  # of the largest force: above it a hammer is in contact
-HITS_TAKE, HITS_HOLD = 0.05, 0.8  # at most this share of the time; at least this of the energy
-BETWEEN_HITS = 0.2  # of the longest wait: hits closer than this are one, with its bounces
-BEFORE_A_HIT, RISE = 0.05, 16  # of the wait since the last; samples at least
-FOLDS, FEWEST_BLOCKS, MOST_BLOCKS, BLOCK = 5, 5, 40, 200  # one block in FOLDS is kept out
+AT_REST = 0.05  # of the responses' power: with less before its first hit, a test starts at rest
+FEWEST_AT_REST = 4  # samples, for a median
+BEFORE_A_HIT = 0.05  # of the wait since the last hit: this much belongs to the next
+RISE = 16  # samples at least, for the ringing of an anti-aliasing filter
 REPEATS = 0.9  # the correlation of a periodic force with its next period
-SHORTEST_PERIOD = 256  # samples
-OUTSIDE_THE_BAND = 0.03  # of the amplitude in it, of the multisine that stands for an FRF
-MOST_LINES, LONGEST_MULTISINE = 2**16, 2**21
+SHORTEST_PERIOD = 256  # samples. A shorter one is a tone, or a few
+TAPER = 0.1  # of a steady record. Hits need none
+# A cell of 8 lines has a scatter of 35 %, and a load changes little over 6 % of the frequency.
+FEWEST_LINES = 8
+RELATIVE_WIDTH = 0.06
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Forces and responses at one rate, a row per sample. A force that did not act is zero."""
+    """Forces and responses in SI units, with a row for each sample."""
 
     name: str
-    forces: Array
-    responses: Array  # the sensors, then the outputs
+    forces: Array  # (samples, forces). A force that did not act is zero
+    responses: Array  # (samples, responses)
+    rate: float  # Hz
+    notes: tuple[str, ...] = ()  # what was assumed in reading it
+    warnings: tuple[str, ...] = ()  # channels that are clipped
     synthetic: bool = False  # made from FRFs: its level and spectrum say nothing of the load
     added: int = 0  # samples of rest at its start that were not measured
 
     def __len__(self) -> int:
         return len(self.forces)
 
+    @property
+    def values(self) -> Array:
+        """The forces, and then the responses."""
+        return np.hstack([self.forces, self.responses])
+
     @cached_property
     def hits(self) -> list[int]:
         """The first sample of each hammer hit. Any other kind of test has none."""
-        power = np.sum((self.forces - np.median(self.forces, axis=0)) ** 2, axis=1)
-        largest = np.sort(power)[-max(1, int(HITS_TAKE * len(power))) :]
-        if not largest.sum() > HITS_HOLD * power.sum():
-            return []
-        contact = np.flatnonzero(power > HIT**2 * power.max())
-        waits = np.diff(contact, append=len(power))
-        return [int(contact[0]), *contact[1:][waits[:-1] > BETWEEN_HITS * waits.max()].tolist()]
+        return [self.added + hit for hit in find_hits(self.forces[self.added :])]
 
     @property
-    def hit_spans(self) -> list[Span]:
-        """From shortly before each hit to shortly before the next."""
+    def hit_spans(self) -> list[tuple[int, int]]:
+        """For each hit, the samples from shortly before it to shortly before the next."""
         waits = pairwise([0, *self.hits])
         starts = [
             hit - max(int(BEFORE_A_HIT * (hit - last)), min(hit, RISE)) for last, hit in waits
@@ -68,108 +67,67 @@ class Experiment:
     @cached_property
     def period(self) -> int:
         """Samples after which a broadband force repeats; if it does not, all of them."""
-        count, forces = len(self), self.forces - self.forces.mean(axis=0)
-        spectrum = np.abs(rfft(forces, next_fast_len(2 * count, True), axis=0)) ** 2
-        alike = irfft(spectrum.sum(axis=1))[: count // 2 + 1] / (count - np.arange(count // 2 + 1))
-        later = (np.minimum.accumulate(alike) < 0) & (alike > REPEATS * alike[0])
-        if self.hits or not later.any():
+        count = len(self)
+        if self.hits or not self.forces.size:
             return count
-        first = int(later.argmax())
+        lines = rfft(self.forces - self.forces.mean(axis=0), next_fast_len(2 * count, True), axis=0)
+        lags = np.arange(count // 2 + 1)
+        alike = irfft(np.sum(np.abs(lines) ** 2, axis=1))[lags] / (count - lags)
+        returns = (np.minimum.accumulate(alike) < 0) & (alike > REPEATS * alike[0])
+        first = int(returns.argmax())
         period = first + int(alike[first : first + first // 8 + 1].argmax())
         return period if period >= SHORTEST_PERIOD else count
-
-    def part(self, rows: NDArray[np.bool_]) -> "Experiment":
-        return replace(self, forces=self.forces[rows], responses=self.responses[rows], added=0)
 
     @cached_property
     def offsets(self) -> Array:
         """Of the forces and responses. For a hammer test not the mean, but the level at rest."""
-        values = np.hstack([self.forces, self.responses])
         if not self.hits:
-            return np.asarray(values.mean(axis=0))
-        enough = len(before := self._before_hits()) >= FEWEST_AT_REST and self._starts_at_rest()
-        return np.asarray(np.median(before if enough else values, axis=0))
+            return np.asarray(self.values.mean(axis=0, dtype=float))
+        before = self._before_hits()
+        is_known = len(before) >= FEWEST_AT_REST and self._starts_at_rest()
+        return np.asarray(np.median(before if is_known else self.values, axis=0))
 
-    def centred(self, rest: int) -> "Experiment":
+    def centred(self, rest: int = 0) -> "Experiment":
         """Without offsets. A hammer test gets `rest` samples of rest before it, if it began so."""
         added = rest if self.hits and self._starts_at_rest() else 0
-        values = np.pad(
-            np.hstack([self.forces, self.responses]) - self.offsets, ((added, 0), (0, 0))
-        )
+        return self.with_values(np.pad(self.values - self.offsets, ((added, 0), (0, 0))), added)
+
+    def with_values(self, values: Array, added: int = 0) -> "Experiment":
         forces, responses = np.hsplit(values, [self.forces.shape[1]])
         return replace(self, forces=forces, responses=responses, added=added)
 
     def _before_hits(self) -> Array:
-        return np.hstack([self.forces, self.responses])[: self.hits[0] * 3 // 4]
+        return self.values[: self.hits[0] * 3 // 4]
 
     def _starts_at_rest(self) -> bool:
         before = self._before_hits()[:, self.forces.shape[1] :]
-        return (
-            not len(before) or np.median(before.var(axis=0) / self.responses.var(axis=0)) < AT_REST
-        )
+        if not len(before):
+            return True
+        return bool(np.median(before.var(axis=0) / self.responses.var(axis=0)) < AT_REST)
 
 
-def kept_out(experiments: list[Experiment], oversampling: int) -> list[NDArray[np.bool_]]:
-    """For each test, which samples no fit may see: about a fifth, spread over its length.
+def mean_spectra(
+    tests: Sequence[Experiment], channels: slice | list[int], edges: Array | None = None
+) -> SpectralCells:
+    """The cross-spectra of some columns of the tests' `values`, over all their time.
 
-    Hits are kept out whole, and counted for each force across the tests. A periodic test loses
-    the same part of every period, since its distortion repeats too.
+    Offsets are left out. By default the cells widen with frequency, up to half the tests' rate.
     """
-    masks = [np.zeros(len(test), bool) for test in experiments]
-    hits: dict[int, list[NDArray[np.bool_]]] = {}
-    for test, mask in zip(experiments, masks, strict=True):
-        if test.hits:
-            for start, stop in test.hit_spans:
-                force = int(test.forces[start:stop].std(axis=0).argmax())
-                hits.setdefault(force, []).append(mask[start:stop])
-        else:
-            blocks = np.clip(test.period // (BLOCK * oversampling), FEWEST_BLOCKS, MOST_BLOCKS)
-            block = np.arange(len(test)) % test.period * blocks // test.period
-            mask[:] = block % FOLDS == FOLDS - 2
-    for parts in hits.values():
-        for part in parts[:0:-FOLDS]:
-            part[:] = True
-    return masks
+    rate = tests[0].rate
+    if edges is None:
+        narrowest = FEWEST_LINES * rate / max(test.period for test in tests)
+        walls = [0.0]
+        while walls[-1] < rate / 2:
+            walls.append(walls[-1] + max(narrowest, RELATIVE_WIDTH * walls[-1]))
+        edges = np.array([*walls[: max(1, len(walls) - 2)], rate / 2])
+
+    def periodogram(test: Experiment) -> Periodogram:
+        values = test.values[test.added :, channels] - test.offsets[channels]
+        return Periodogram.of(values, rate, 0.0 if test.hits else TAPER)
+
+    return averaged(map(periodogram, tests), edges)
 
 
-def spans(mask: NDArray[np.bool_]) -> list[Span]:
-    """The stretches in which it is true."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
-
-
-@dataclass(frozen=True, eq=False)
-class FrfTest:
-    """The measured FRFs of one force: a row per frequency, a column per response."""
-
-    name: str
-    force: int
-    hz: Array
-    frfs: Complex
-
-    def as_experiment(self, bands: Array, rate: float) -> Experiment:
-        """One period of a multisine through the FRFs.
-
-        Their roughness becomes the record's noise, so they are fitted and judged as any test.
-        """
-        hz, frfs = self._evenly_spaced()
-        step, (low, high) = np.ptp(hz) / (len(hz) - 1), bands[self.force]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            amplitude = np.fmin(1, np.fmin(hz / low, high / hz)) ** 4
-        amplitude = amplitude.clip(OUTSIDE_THE_BAND) * (hz > 0) * (hz < rate / 2)
-        lines = amplitude * np.exp(2j * np.pi * np.random.default_rng(self.force).random(len(hz)))
-        count = min(round(rate / step), LONGEST_MULTISINE)
-        spectra = lines[:, None] * np.column_stack([np.ones(len(hz)), frfs])
-        carrier = np.exp(2j * np.pi * hz[0] / rate * np.arange(count))[:, None]
-        values = (carrier * czt(spectra, count, np.exp(2j * np.pi * step / rate), axis=0)).real
-        values *= np.sqrt(len(bands)) / values[:, 0].std()  # each force has 1 N RMS over all tests
-        forces = np.outer(values[:, 0], np.eye(len(bands))[self.force])
-        return Experiment(self.name, forces, values[:, 1:], synthetic=True)
-
-    def _evenly_spaced(self) -> tuple[Array, Complex]:
-        steps = np.diff(self.hz)
-        if np.ptp(steps) <= 0.05 * steps.mean():
-            return self.hz, self.frfs
-        count = min(int(np.ptp(self.hz) / np.median(steps)) + 1, MOST_LINES)
-        even = np.linspace(self.hz[0], self.hz[-1], count)
-        return even, CubicSpline(self.hz, self.frfs)(even)
+def driven_by(tests: Sequence[Experiment], force: int) -> list[Experiment]:
+    """The tests in which the force with this index acted."""
+    return [test for test in tests if test.forces[:, force].any()]

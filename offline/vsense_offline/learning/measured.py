@@ -7,25 +7,32 @@ import numpy as np
 
 from vsense.model import Array, Channel
 from vsense_offline.experiments.campaign import Campaign, read_campaign
-from vsense_offline.experiments.density import excited_band, force_density, service_loads
-from vsense_offline.experiments.experiment import Experiment
-from vsense_offline.learning.diagnosis import check_excitation, check_fit
-from vsense_offline.learning.learned import NOISE_QUANTILE, Learning, check_length, learn
+from vsense_offline.experiments.experiment import Experiment, driven_by
+from vsense_offline.experiments.latency import skew_warnings
+from vsense_offline.learning.diagnosis import (
+    check_excitation,
+    check_fit,
+    check_independence,
+    recorded_delays,
+)
+from vsense_offline.learning.learned import NOISE_QUANTILE, Learning, learn
 from vsense_offline.learning.learned_modes import LearnedModes, learned_modes
-from vsense_offline.learning.skew import fine_skews, gross_skews
+from vsense_offline.learning.service_load import ServiceLoad, excited_band
 from vsense_offline.modal.linear import sampling_window
-from vsense_offline.modal.spectral import Complex, Density, SpectralProblem
+from vsense_offline.modal.problem import Conditioning
+from vsense_offline.modal.spectral import SpectralProblem
+from vsense_offline.numerics.arrays import Complex
+from vsense_offline.numerics.spectra import diagonals
 from vsense_offline.rig.channels import DERIVATIVE, Force
 from vsense_offline.rig.methods import Smoother
 from vsense_offline.rig.rig import Rig
-from vsense_offline.rig.tuning import Calibration, Damping
 
 TitledTable = tuple[str, tuple[str, ...], Sequence[tuple[str, ...]]]  # title, header, rows
 
 # Stiffer springs raise the frequencies by a factor, and divide a response by this power of it.
 COMPLIANCE = {"displacement": 2, "strain": 2, "velocity": 1}
-LEAST_OFFSET = 0.05  # of a sensor's signal
-LOUDER = 1.5
+LEAST_OFFSET = 0.05  # of a channel's RMS: a smaller mean may be that of the vibration itself
+LOUDER = 1.5  # in power: a smaller ratio is within the error of an `rms`
 FRF_NOISE = 1e-3  # of a sensor's signal, where neither the tests nor the rig show its noise
 
 
@@ -41,9 +48,10 @@ class LearnedRig:
     def mode_table(self) -> TitledTable:
         modes = enumerate(zip(self.modes.hz, self.modes.damping, strict=True), 1)
         rows = [(str(number), f"{hz:.5g}", f"{damping:.2%}") for number, (hz, damping) in modes]
-        tests, order = self.learning.tests, self.learning.model.arx.order
         seconds = sum(map(len, self.campaign.records)) / self.problem.rate
-        sources = [f"{seconds:.3g} s of tests"] * bool(seconds) + ["FRFs"] * tests[-1].synthetic
+        sources = [f"{seconds:,.4g} s of tests"] if seconds else []
+        sources += ["FRFs"] if self.campaign.frfs else []
+        order = self.learning.model.arx.order
         title = f"Structure: learned from {' and '.join(sources)}, at order {order}"
         return title, ("mode", "frequency (Hz)", "damping"), rows
 
@@ -61,158 +69,137 @@ class LearnedRig:
 
         Only what the other sensors do not share can be a sensor's own noise.
         """
-        problem, count = self.problem, self.problem.sensors
-        misfit = problem.model.at(np.linspace(0, problem.rate / 2, 400)).misfit[:, :count, :count]
-        own = 1 / np.einsum("lii->li", np.linalg.inv(misfit)).real
+        problem = self.problem
+        model = problem.model.at(np.linspace(0, problem.rate / 2, 400)).of(range(problem.sensors))
+        own = 1 / diagonals(np.linalg.inv(model.misfit))
         floor = np.quantile(own, NOISE_QUANTILE, axis=0).clip(0) * problem.rate / 2
         return np.asarray(np.sqrt(problem.noise**2 + floor))
 
 
 def learn_rig(rig: Rig, further: Sequence[Channel] = ()) -> LearnedRig:
-    """`further` channels of the tests are taken as outputs."""
+    """Read, check and fit a measured rig's tests. `further` channels are taken as outputs."""
     if not isinstance(smoother := rig.estimator, Smoother):
-        smoother.fail(
-            "method", "newmark needs mass and stiffness, which a measured structure lacks"
-        )
-    campaign, rate = read_campaign(rig, further), rig.sample_rate
-    forces = [_with_band(force, index, campaign, rate) for index, force in enumerate(rig.forces)]
+        smoother.fail("method", "newmark needs mass and stiffness; a measured structure has none")
+    for key in ("damping", "calibration", "reduction"):
+        if getattr(rig, key) != getattr(Rig, key):
+            rig.fail(key, "a measured structure is known by its tests alone; remove this table")
+    campaign = read_campaign(rig, further)
+    forces = [_with_band(force, index, campaign) for index, force in enumerate(rig.forces)]
     bands = np.array([force.band for force in forces])
-    tests = campaign.records + [frfs.as_experiment(bands, rate) for frfs in campaign.frfs]
-    learning, modes, warnings = _checked_learning(campaign, tests, rate, bands)
-    moving = np.array([DERIVATIVE[sensor.quantity] > 0 or sensor.drift for sensor in rig.sensors])
-    offsets = _offsets(tests, len(rig.sensors)) * (bands.min() > 0)
-    static = int(np.count_nonzero(~moving & (offsets == 0))) >= len(forces)
-    load, possible_load = service_loads(learning.tests, rate, forces, smoother.rolloff, static)
+    tests = campaign.records.copy()
+    for frfs in campaign.frfs:  # each force has its `rms` as a mean over all the multisines
+        rms = (forces[frfs.force].rms or 1.0) * np.sqrt(len(forces))
+        tests.append(frfs.as_experiment(len(forces), bands[frfs.force], rms, rig.sample_rate))
+    learning = learn(tests, bands.max())
+    warnings, notes = _checked(campaign, learning, bands)
+
+    drifting = np.array([DERIVATIVE[s.quantity] > 0 or s.drift for s in rig.sensors])
+    offsets = _offsets(tests)[len(forces) :][: len(rig.sensors)] * (bands.min() > 0)
+    sees_static = np.count_nonzero(~drifting & (offsets == 0)) >= len(forces)
+    loads = [
+        ServiceLoad(force, index, learning.tests, smoother.rolloff, sees_static)
+        for index, force in enumerate(forces)
+    ]
+    louder = float(np.mean([load.louder for load in loads]))
+    is_louder = louder > LOUDER and all(test.steady for test in tests)
     problem = SpectralProblem(
-        rate=rate,
-        model=replace(learning.model, louder=_louder(learning.tests, rate, bands, load)),
+        rate=rig.sample_rate,
+        model=replace(learning.model, louder=louder if is_louder else 1.0),
         bands=bands,
-        load=load,
-        possible_load=possible_load,
+        load=lambda hz: np.column_stack([load.expected(hz) for load in loads]),
+        possible_load=lambda hz: np.column_stack([load.possible(hz) for load in loads]),
         noise=np.array([sensor.noise for sensor in rig.sensors]),
         offsets=offsets,
-        drifting=moving,
+        drifting=drifting,
         compliance=np.array([COMPLIANCE.get(c.quantity, 0) for c in campaign.responses], float),
         timing=_timing(rig),
         frequency_error=rig.uncertainty.frequency,
     )
-    if not campaign.records:
+    if not campaign.records and not problem.noise.all():
         assumed = FRF_NOISE * _sensor_rms(problem)
         problem = replace(problem, noise=np.where(problem.noise > 0, problem.noise, assumed))
-    notes = (
-        *campaign.merged_notes(),
-        *_notes(rig, forces, campaign),
-        *_hammer_notes(rig, problem, tests),
-    )
-    return LearnedRig(campaign, learning, problem, modes, notes, warnings)
-
-
-def _checked_learning(
-    campaign: Campaign, tests: list[Experiment], rate: float, bands: Array
-) -> tuple[Learning, LearnedModes, tuple[str, ...]]:
-    channels, centred = campaign.forces + campaign.responses, [test.centred(0) for test in tests]
-    check_length(centred, rate, bands)
-    warnings = list(check_excitation(campaign, centred, rate, bands))
-    skews = [text for test in centred for text in gross_skews(test, channels, rate, bands)]
-    learning = learn(tests, rate, bands)
+        notes.append(f"FRFs do not show a sensor's `noise`: took {FRF_NOISE:.1%} of its signal")
+    notes += [*_load_notes(rig, loads, campaign), *_sensor_notes(rig, bands, tests)]
     modes = learned_modes(learning.model.arx, learning.model.rate, bands.min(), bands.max())
-    warnings += skews or fine_skews(modes, channels, rate, bands)
-    warnings += check_fit(campaign, learning, rate, bands, warnings.copy())
-    return learning, modes, tuple(warnings)
+    return LearnedRig(campaign, learning, problem, modes, (*campaign.notes, *notes), warnings)
 
 
-def _with_band(force: Force, index: int, campaign: Campaign, rate: float) -> Force:
-    if force.band:
-        return force
-    if any(test.forces[:, index].any() for test in campaign.records):
-        centred = [test.centred(0) for test in campaign.records]
-        return replace(force, band=excited_band(centred, rate, index))
-    force.fail("", "the key 'band' is missing: FRFs do not show where the load lies")
+def _checked(
+    campaign: Campaign, learning: Learning, bands: Array
+) -> tuple[tuple[str, ...], list[str]]:
+    """The warnings about the tests, and notes of what could not be checked."""
+    forces = [force.name for force in campaign.forces]
+    responses = [response.name for response in campaign.responses]
+    warnings = [*campaign.warnings, *check_excitation(campaign, learning.tests, bands)]
+    causes = list(check_independence(campaign, learning.tests, bands))
+    delays = recorded_delays(campaign, learning, bands)
+    causes += skew_warnings(delays, forces, responses)
+    warnings += [*causes, *check_fit(campaign, learning, bands, causes)]
+    notes = [
+        f"could not check that {force!r} was recorded in step with the responses, because its "
+        "FRFs are nowhere near real. A delay between them would be learned, and not reported"
+        for force, column in zip(forces, delays.T, strict=True)
+        if np.isnan(column).all()
+    ]
+    if any(frfs.coherence is None for frfs in campaign.frfs):
+        notes.append(
+            "FRFs without their coherence do not show noise, leakage or nonlinearity. The stated "
+            "errors hold only their roughness, and real ones may be several times larger"
+        )
+    return tuple(warnings), notes
 
 
-def _louder(tests: list[Experiment], rate: float, bands: Array, load: Density) -> float:
-    """The power of the expected load over that of the tests, where these were steady."""
-    if not all(test.steady for test in tests):
-        return 1.0
-    ratios = []
-    for index, (low, high) in enumerate(bands):
-        hz = np.linspace(low, high, 1000)
-        ratios.append(load(hz)[:, index].sum() / force_density(tests, rate, index)(hz).sum())
-    return float(np.mean(ratios)) if np.mean(ratios) > LOUDER else 1.0
+def _with_band(force: Force, index: int, campaign: Campaign) -> Force:
+    if not (force.band or driven_by(campaign.records, index)):
+        force.fail("", "the key 'band' is missing: FRFs do not show where the load lies")
+    return replace(force, band=force.band or excited_band(campaign.records, index))
 
 
-def _offsets(tests: list[Experiment], sensors: int) -> Array:
-    """What the tests show, where it is more than the mean of their vibration could be."""
-    means = np.array([np.abs(test.offsets[test.forces.shape[1] :]) for test in tests])
-    sizes = np.array([test.responses.std(axis=0) for test in tests])
-    return np.asarray((means * (means > LEAST_OFFSET * sizes)).max(axis=0)[:sensors])
+def _offsets(tests: Sequence[Experiment]) -> Array:
+    """The largest that each force and response shows, or 0."""
+    means = np.abs([test.offsets for test in tests])
+    sizes = np.array([test.values.std(axis=0) for test in tests])
+    return np.asarray((means * (means > LEAST_OFFSET * sizes)).max(axis=0))
 
 
 def _timing(rig: Rig) -> Callable[[Array], Complex] | None:
-    times, weights = sampling_window(rig).points()
-    corners = np.array([sensor.ac_corner for sensor in rig.sensors])
-
-    def timing(hz: Array) -> Complex:
-        coupling = 1 / (1 - 1j * corners / hz[:, None].clip(1e-100))
-        return np.asarray(coupling * (np.exp(2j * np.pi * hz[:, None, None] * times) @ weights))
-
-    return timing if times.any() or corners.any() else None
+    """What the sensors and the ADC do to a signal in service, beyond what the tests showed."""
+    window = sampling_window(rig)
+    coupling = Conditioning.of(rig.sensors)
+    if not (window.aperture or window.skews.any() or coupling.corners.any()):
+        return None
+    return lambda hz: window.response(hz) * coupling.response(hz)
 
 
 def _sensor_rms(problem: SpectralProblem) -> Array:
-    hz = np.linspace(problem.bands.min(), problem.bands.max(), 4000)
+    hz, step = np.linspace(problem.bands.min(), problem.bands.max(), 4000, retstep=True)
     gains = np.abs(problem.model.at(hz).response[:, : problem.sensors]) ** 2
-    return np.sqrt(np.einsum("lsf,lf->s", gains, problem.load(hz)) * (hz[1] - hz[0]))
+    return np.sqrt(np.einsum("lsf,lf->s", gains, problem.load(hz)) * step)
 
 
-def _hammer_notes(rig: Rig, problem: SpectralProblem, tests: list[Experiment]) -> Iterator[str]:
-    sizes = []
-    for index, (force, band) in enumerate(zip(rig.forces, problem.bands, strict=True)):
-        acted = [test for test in tests if test.forces[:, index].any()]
-        if not force.rms and any(t.hits for t in acted) and not any(t.steady for t in acted):
-            density = problem.load(np.linspace(band[0], band[1], 1000))[:, index].mean()
-            sizes.append(f"{np.sqrt(density * np.ptp(band)):.2g} N at {force.name!r}")
-    if sizes:
+def _load_notes(rig: Rig, loads: Sequence[ServiceLoad], campaign: Campaign) -> Iterator[str]:
+    for given, load in zip(rig.forces, loads, strict=True):
+        if (band := load.force.band) and not given.band:
+            yield f"took the band of {given.name!r} as {band[0]:g} to {band[1]:g} Hz, as tested"
+        if not (given.rms or driven_by(campaign.records, load.index)):
+            yield f"FRFs do not show the size of {given.name!r}: errors are stated for `rms` = 1"
+    if sizes := [f"{load.rms:.2g} N at {load.force.name!r}" for load in loads if load.from_hits]:
         yield (
             f"hits do not show the load in service: errors are stated for {', '.join(sizes)}, "
             "and for the sensors' noise as tested. Give `rms` and `noise` if they differ"
         )
 
 
-def _offset_notes(rig: Rig, forces: list[Force], campaign: Campaign) -> Iterator[str]:
-    if not (tests := campaign.records):
-        return
-    sizes = np.max([test.forces.std(axis=0) for test in tests], axis=0)
-    means = np.max([np.abs(test.offsets[: len(forces)]) for test in tests], axis=0)
-    if any(force.band and force.band[0] == 0 for force in forces):
-        if _offsets(tests, len(rig.sensors)).any():
-            yield "a band starts at 0 Hz, so a sensor's offset reads as load: zero them in service"
-    elif steady := [
-        repr(f.name) for f, m, s in zip(forces, means, sizes, strict=True) if m > LEAST_OFFSET * s
-    ]:
+def _sensor_notes(rig: Rig, bands: Array, tests: Sequence[Experiment]) -> Iterator[str]:
+    of_forces, of_responses = np.split(_offsets(tests), [len(rig.forces)])
+    if bands.min() == 0 and of_responses[: len(rig.sensors)].any():
+        yield "a band starts at 0 Hz, so a sensor's offset reads as load: zero them in service"
+    if bands.min() > 0 and of_forces.any():
+        names = ", ".join(repr(rig.forces[index].name) for index in np.flatnonzero(of_forces))
         yield (
-            f"took the mean of {', '.join(steady)} in the tests for an offset. It is not "
-            "estimated, so remove it before comparing"
+            f"took the mean of {names} in the tests for an offset. It is not estimated, so remove "
+            "it before comparing"
         )
-
-
-def _notes(rig: Rig, forces: list[Force], campaign: Campaign) -> Iterator[str]:
-    for index, (given, force) in enumerate(zip(rig.forces, forces, strict=True)):
-        if force.band and not given.band:
-            band = f"{force.band[0]:g} to {force.band[1]:g} Hz"
-            yield f"took the band of {force.name!r} as {band}, where its tests excite"
-        if not force.rms and not any(test.forces[:, index].any() for test in campaign.records):
-            yield f"FRFs do not show the size of {force.name!r}: errors are stated for `rms` = 1"
-    yield from _offset_notes(rig, forces, campaign)
-    unused = {
-        "[damping]": rig.damping != Damping(),
-        "[calibration]": rig.calibration != Calibration(),
-    }
-    unused["`tones`"] = any(force.tones for force in rig.forces)
-    if any(unused.values()):
-        yield f"a measured structure does not use {', '.join(k for k, v in unused.items() if v)}"
-    if not campaign.records and not all(sensor.noise for sensor in rig.sensors):
-        yield f"FRFs do not show a sensor's `noise`: took {FRF_NOISE:.1%} of its signal"
     if any(sensor.latency or sensor.ac_corner for sensor in rig.sensors):
         yield "took each `latency` and `ac_corner` as added in service to what the tests showed"
     if rig.adc_data_rate:

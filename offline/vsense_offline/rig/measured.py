@@ -10,7 +10,7 @@ from vsense_offline.rig.keys import ARRAY, PATH, TEXT, InlineArray, choice, numb
 from vsense_offline.rig.record import Key, Origin, Record
 from vsense_offline.rig.source import StructureSource
 
-MOST_TESTS = 1000
+MOST_TESTS = 10_000  # ten weeks of ten-minute files
 
 
 def _by_name(value_key: Key) -> Key:
@@ -41,7 +41,7 @@ def _scale(origin: Origin, key: str, value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadingKeys(Record):
-    """What `vsense replay` takes as options."""
+    """What `vsense replay` takes as options, and the seconds by which channels were logged late."""
 
     column: Annotated[tuple[tuple[str, str], ...], _by_name(Key(_column))] = ()
     unit: Annotated[tuple[tuple[str, str], ...], _by_name(TEXT)] = ()
@@ -50,9 +50,11 @@ class ReadingKeys(Record):
     time: Annotated[str | None, Key(_column)] = None
     decimal: Annotated[str | None, choice(("point", "comma"))] = None
     dates: Annotated[str | None, choice(("day-first", "month-first"))] = None
+    sheet: Annotated[str | None, Key(_column)] = None
+    latency: Annotated[tuple[tuple[str, float], ...], _by_name(number(above=-1e3, below=1e3))] = ()
 
     def settings(self) -> dict[str, Any]:
-        tables = ("column", "unit", "scale", "signals")
+        tables = ("column", "unit", "scale", "latency", "signals")
         return {k: dict(v) if k in tables else v for k, v in super().settings().items()}
 
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment, nnls
 
 from vsense.errors import InputError
 from vsense.model import Array
 from vsense_offline.modal.problem import Problem
+from vsense_offline.numerics.arrays import Indices
 from vsense_offline.rig.rewrite import rounded
 from vsense_offline.rig.tuning import Calibration, Damping
 
@@ -29,7 +29,7 @@ def elastic_hz(problem: Problem) -> Array:
     return problem.modes.frequencies_hz[problem.modes.elastic]
 
 
-def visible_modes(problem: Problem) -> NDArray[np.int_]:
+def visible_modes(problem: Problem) -> Indices:
     """The elastic modes, from 1, that a force drives and a sensor sees."""
     modes = problem.modes
     rows = np.vstack([problem.sensors.weights, problem.loads.T])[:, modes.elastic]
@@ -66,6 +66,17 @@ def fit_stiffness(problem: Problem, measured: Sequence[Measured], pin: bool) -> 
     hz, modes = tuple(m.hz for m in measured), tuple(m.mode for m in measured)
     scale = np.exp(2 * np.mean(np.log(hz / elastic_hz(problem)[np.subtract(modes, 1)])))
     return Calibration(rounded(scale), *((modes, tuple(map(rounded, hz))) if pin else ()))
+
+
+def stiffness_error(problem: Problem, measured: Sequence[Measured], stds: Array) -> float:
+    """The relative standard deviation of the fitted stiffness, which scales every stress.
+
+    `stds` are those of the frequencies, as fractions. Modes that ask for different factors add
+    their scatter.
+    """
+    logs = np.log([item.hz / elastic_hz(problem)[item.mode - 1] for item in measured])
+    variance = max(stds @ stds / len(logs) ** 2, logs.var() / max(1, len(logs) - 1))
+    return rounded(min(2 * np.sqrt(variance), 1), 2)
 
 
 def fit_damping(before: Damping, measured: Sequence[Measured], pin: bool) -> Damping:

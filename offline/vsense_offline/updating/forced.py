@@ -4,25 +4,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.ndimage import convolve1d, maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from vsense.model import Array
+from vsense_offline.experiments.frfs import h1
+from vsense_offline.experiments.hits import find_hits, force_window
+from vsense_offline.experiments.latency import phase_delays
 from vsense_offline.modal.problem import Problem
-from vsense_offline.updating.periodogram import FIRST_LINE, runs
-from vsense_offline.updating.terms import ComplexArray, Indices, ModalSum
+from vsense_offline.numerics.arrays import Complex, Indices, runs
+from vsense_offline.numerics.spectra import Periodogram
+from vsense_offline.updating.periodogram import FIRST_LINE
+from vsense_offline.updating.terms import ModalSum
 
-EXCITED, FAINTEST = 0.03, 1e-3  # of a force's strongest frequency: always used, and never
-COHERENT, COHERENCE_LINES = 0.7, 24  # between those, it is used while a sensor follows it
-END = 0.02  # of a record
+# Of the amplitude at a force's strongest frequency: a line above the first is always used, and one
+# below the second never. Between them it is used while a sensor is coherent with the forces.
+EXCITED = 0.03
+FAINTEST = 1e-3
+COHERENT = 0.7
+COHERENCE_LINES = 24
+END = 0.02  # of a record: its level there bounds the motion that it cuts off
 SPACING = 4e-4  # of the frequency: closer lines add little, even at a damping of 0.1 %
 EMPTY = 1e-3  # of the power of the lines around
 USABLE = 0.45  # of the sample rate
-HIT, MOSTLY_SILENT = 6.0, 0.2  # standard deviations of the noise; share of the samples
-ROUND_OFF = 1e-9
 NEAR_NYQUIST = 0.4  # of the sample rate
 LONGEST_LATENCY = 64  # samples
-REAL, CLEAR_LATENCY = 0.75, 0.15  # a mean cosine that shows a latency, and its gain over none
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,8 +43,8 @@ class ForcedSpectra:
     """Lines of one or more records, by frequency. White noise keeps its RMS in each line."""
 
     hz: Array
-    forces: ComplexArray  # (lines, forces)
-    sensors: ComplexArray  # (lines, sensors)
+    forces: Complex  # (lines, forces)
+    sensors: Complex  # (lines, sensors)
     aliased: Array  # (lines, forces): the power that may have folded into each line
     record: Indices  # that each line is from
     hits: tuple[Hits | None, ...]  # of each record; None for a shaker's
@@ -54,12 +59,13 @@ class ForcedSpectra:
         forces = np.apply_along_axis(force_window, 0, np.reshape(force, (count, -1)))
         hz = np.fft.rfftfreq(count, 1 / rate).astype(float)
         pushes, readings = (np.fft.rfft(v, axis=0, norm="ortho") for v in (forces, sensors))
-        usable, end = slice(FIRST_LINE, int(USABLE * count)), max(10, int(END * count))
-        lines = FIRST_LINE + _forced_lines(pushes[usable], readings[usable])
+        usable = slice(FIRST_LINE, int(USABLE * count))
+        lines = FIRST_LINE + _forced_lines(hz[usable], pushes[usable], readings[usable])
+        end = max(10, int(END * count))
         ends = np.vstack([sensors[:end], sensors[-end:]]).std(axis=0, keepdims=True)
         struck = np.flatnonzero(forces.any(axis=1))
         hits = Hits((count - struck) / rate, forces[struck] / np.sqrt(count))
-        hammered = len(struck) < 2 * MOSTLY_SILENT * count
+        hammered = bool(find_hits(forces))
         return cls(
             hz=hz[lines],
             forces=pushes[lines],
@@ -93,7 +99,7 @@ class ForcedSpectra:
         names = "hz", "forces", "sensors", "aliased", "record"
         return replace(self, **{name: getattr(self, name)[lines] for name in names})
 
-    def response(self, transfer: ComplexArray) -> ComplexArray:
+    def response(self, transfer: Complex) -> Complex:
         return np.einsum("fij,fj->fi", transfer, self.forces)
 
     def agreement(self, problem: Problem, force: int | slice = slice(None)) -> tuple[Array, Array]:
@@ -110,35 +116,15 @@ class ForcedSpectra:
         order = np.lexsort((-_power(self.forces)[lines], groups))
         return self[lines[order[np.diff(groups[order], prepend=-np.inf) > 0]]]
 
-    def rough_latency(self, derivative: NDArray[np.int_]) -> Array:
-        """Between its resonances a receptance is real, so its square has the phase −2 ω latency."""
-        size = min(4 * self.forces.shape[1] * len(self.hits), len(self.hz))
-        blocks = len(self.hz) // size
-        hz, forces, sensors = (
-            part[: blocks * size].reshape(blocks, size, -1)
-            for part in (self.hz, self.forces, self.sensors)
-        )
-        transfer = np.linalg.pinv(forces / np.abs(self.forces).max(axis=0), 1e-3) @ sensors
-        phases = np.exp(1j * np.angle(np.sum(transfer**2, axis=1) * (-1.0) ** derivative))
-        step = 1 / (32 * self.hz[-1])
-        reach = int(max(LONGEST_LATENCY / self.rate, 2 / self.hz[-1]) / step)
-        trials = step * np.arange(-reach, reach + 1)
-        scores = (
-            np.exp(4j * np.pi * trials[:, None] * hz.mean(axis=(1, 2))) @ phases
-        ).real / blocks
-        clear = scores.max(axis=0) > np.maximum(scores[reach] + CLEAR_LATENCY, REAL)
-        return np.where(clear, trials[scores.argmax(axis=0)], 0.0)
-
-
-def force_window(force: Array) -> Array:
-    """Between a hammer's hits its channel holds only noise, which would bias every fit low."""
-    centred = force - np.median(force)
-    sizes = np.abs(centred)
-    loud = sizes > max(HIT * 1.48 * np.median(sizes), ROUND_OFF * sizes.max())
-    longest = max((run.stop - run.start for run in runs(loud)), default=0)
-    kept = maximum_filter1d(loud, 17 + 2 * min(longest, len(force) // 100))
-    hits = kept.mean() < MOSTLY_SILENT and np.sum(centred[kept] ** 2) > 0.2 * np.sum(centred**2)
-    return np.asarray(centred * kept if hits else centred)
+    def rough_latency(self, derivative: Indices) -> Array:
+        """Seconds by which each sensor lags the forces, or 0 where that does not show."""
+        forces = self.forces.shape[1]
+        lines = Periodogram(self.hz, np.hstack([self.forces, self.sensors]), 1 / self.seconds, 1.0)
+        cells = lines.cells(np.arange(0, len(self.hz), 4 * forces * len(self.hits)))
+        frfs = h1(cells, forces)[0] * np.abs(self.forces).max(axis=0)
+        squares = np.sum(frfs**2, axis=2) * (-1.0) ** derivative
+        reach = max(LONGEST_LATENCY / self.rate, 2 / self.hz[-1])
+        return np.nan_to_num(phase_delays(cells.hz, squares, self.rate, reach))
 
 
 def is_one_tone(force: Array) -> bool:
@@ -148,7 +134,7 @@ def is_one_tone(force: Array) -> bool:
     return peak > 10 and bool(power[peak - 2 : peak + 3].sum() > 0.9 * power.sum())
 
 
-def _aliased(hits: ComplexArray, fractions: Array) -> Array:
+def _aliased(hits: Complex, fractions: Array) -> Array:
     """A short hit goes on past Nyquist, falling as f⁻³, unless the logger filtered it."""
     power = np.abs(hits) ** 2
     level = uniform_filter1d(power, 1 + len(power) // 50, axis=0).clip(0)
@@ -157,29 +143,23 @@ def _aliased(hits: ComplexArray, fractions: Array) -> Array:
     return np.asarray(last * comb * (NEAR_NYQUIST / (1 - fractions[:, None])) ** 6)
 
 
-def _power(forces: ComplexArray) -> Array:
+def _power(forces: Complex) -> Array:
     """Of all the forces together, each against its own mean."""
     power = np.abs(forces) ** 2
     return np.asarray(np.sum(power / power.mean(axis=0).clip(np.finfo(float).tiny), axis=1))
 
 
-def _forced_lines(forces: ComplexArray, sensors: ComplexArray) -> Indices:
+def _forced_lines(hz: Array, forces: Complex, sensors: Complex) -> Indices:
     """A periodic force has empty lines between its harmonics, and those are left out too."""
-    power, wide = _power(forces), 1 + len(forces) // 100
+    power = _power(forces)
+    wide = 1 + len(forces) // 100
     level = uniform_filter1d(power, wide).clip(0)
     strong = level >= EXCITED**2 * level.max()
-    followed = uniform_filter1d(_coherence(forces, sensors), max(wide, 3 * COHERENCE_LINES))
-    usable = strong | ((followed > COHERENT) & (level >= FAINTEST**2 * level.max()))
+    periodogram = Periodogram(hz, np.hstack([forces, sensors]), hz[1] - hz[0], 1.0)
+    cells = periodogram.cells(np.arange(0, len(hz), COHERENCE_LINES))
+    best = np.interp(hz, cells.hz, h1(cells, forces.shape[1])[1].max(axis=1))
+    followed = uniform_filter1d(best, max(wide, 3 * COHERENCE_LINES)) > COHERENT
+    usable = strong | (followed & (level >= FAINTEST**2 * level.max()))
     spans = [run for run in runs(usable) if strong[run].any()]
     lines = np.arange(spans[0].start, spans[-1].stop)
     return lines[power[lines] > EMPTY * np.maximum(level[lines], FAINTEST**2 * level.max())]
-
-
-def _coherence(forces: ComplexArray, sensors: ComplexArray) -> Array:
-    """Of the best sensor with all forces, over a few lines."""
-
-    def local(values: NDArray[np.inexact]) -> Array:
-        return np.abs(convolve1d(values, np.ones(COHERENCE_LINES), axis=0)) + 1e-150
-
-    cross = sum(local(f * sensors.conj()) ** 2 / local(abs(f) ** 2) for f in forces.T[:, :, None])
-    return np.asarray(np.max(cross / local(abs(sensors) ** 2), axis=1))

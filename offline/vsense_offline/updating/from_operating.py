@@ -7,7 +7,10 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense.model import Array
+from vsense_offline.experiments.record import NamedRecord, Samples
 from vsense_offline.modal.problem import Problem
+from vsense_offline.numerics.arrays import Indices, runs
+from vsense_offline.numerics.spectra import Periodogram
 from vsense_offline.rig.channels import Sensor
 from vsense_offline.rig.rewrite import rounded
 from vsense_offline.rig.rig import Rig
@@ -24,17 +27,11 @@ from vsense_offline.updating.findings import (
 )
 from vsense_offline.updating.fitted_load import fitted_force
 from vsense_offline.updating.from_quiet import is_mains
-from vsense_offline.updating.inputs import (
-    NamedRecord,
-    Samples,
-    highest_load,
-    problem_of,
-    widened,
-)
+from vsense_offline.updating.inputs import highest_load, problem_of, widened
 from vsense_offline.updating.operating import OperatingFit, fit_operating
-from vsense_offline.updating.periodogram import Periodogram
+from vsense_offline.updating.periodogram import periodogram_of
 from vsense_offline.updating.residual import measured_points, operating_misfit
-from vsense_offline.updating.terms import Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 
 USABLE, FEWEST_LINES = 0.475, 200
 FREQUENCY_SHOWN, DAMPING_SHOWN, NOISE_SHOWN = 0.015, 0.3, 0.25  # relative standard deviations
@@ -47,16 +44,16 @@ SCALE_NOTE = (
 )
 
 
-def calibrate_operating(
-    rig: Rig, samples: Samples | NamedRecord, rate: float | None = None
-) -> CalibratedRig:
+def calibrate_operating(rig: Rig, samples: Samples, rate: float | None = None) -> CalibratedRig:
     """Fit frequencies, damping, noise, and each force's band, slope and size.
 
     The forces are taken to be independent, and smooth in frequency but for steady tones.
     """
     record = NamedRecord.of(rig, samples, rate)
-    values = record.values([sensor.name for sensor in rig.sensors])
-    periodogram = Periodogram.of(values, record.rate, USABLE * min(record.rate, rig.sample_rate))
+    test = record.experiment([], [sensor.name for sensor in rig.sensors])
+    periodogram = periodogram_of(
+        test.responses, record.rate, USABLE * min(record.rate, rig.sample_rate)
+    )
     if len(periodogram.hz) < FEWEST_LINES:
         seconds = 1.05 * FEWEST_LINES / (USABLE * min(record.rate, rig.sample_rate))
         raise InputError(
@@ -64,7 +61,7 @@ def calibrate_operating(
         )
     old, visible = widened(rig, 2 * highest_load(rig))
     fit = _best_fit(rig, old, visible, periodogram, record.name)
-    measured, spreads = _modes(fit, len(values) / record.rate)
+    measured, spreads = _modes(fit, len(test) / record.rate)
 
     tones, others = _tones(fit)
     loads = [
@@ -85,7 +82,9 @@ def calibrate_operating(
         *(finding for _, several in loads for finding in several),
     )
     notes = [SCALE_NOTE, *_notes(after, old, findings, others)]
-    return CalibratedRig(after, findings, tuple(_warnings(rig, fit, measured)), tuple(notes))
+    return CalibratedRig(
+        after, findings, (*test.warnings, *_warnings(rig, fit, measured)), tuple(notes)
+    )
 
 
 def _best_fit(
@@ -138,6 +137,7 @@ def _with_modes(
     return replace(
         old,
         stiffness_scale=rounded(factor * old.stiffness_scale),
+        stiffness_error=fitting.stiffness_error(problem, measured, spreads[:, 0]),
         modes=modes,
         frequencies=tuple(rounded(hz[mode]) for mode in modes),
         damping=tuple(ratios.get(mode, 0.0) for mode in modes if ratios),
@@ -177,7 +177,7 @@ def _tones(fit: OperatingFit) -> tuple[list[list[Tone]], list[float]]:
     noise = np.exp(fit.model.split(fit.values)[2])
     tones: list[list[Tone]] = [[] for _ in terms.loads.T]
     everywhere = []
-    for lines in fit.tones:
+    for lines in runs(fit.tones):
         hz, readings = periodogram.hz[lines], periodogram.lines[lines] / noise
         weights = np.sum(np.abs(readings) ** 2, axis=1)
         centre = np.array([weights @ hz / weights.sum()])

@@ -3,25 +3,38 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.signal import detrend, welch
+from scipy.signal import detrend
 
 from vsense.errors import InputError
 from vsense.model import Array
+from vsense_offline.experiments.record import NamedRecord, Samples
+from vsense_offline.numerics.arrays import Mask
+from vsense_offline.numerics.spectra import Periodogram
 from vsense_offline.rig.rewrite import rounded
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure.channels import channel_of
 from vsense_offline.updating.findings import CalibratedRig, FittedValue
 from vsense_offline.updating.fit import FARTHEST, elastic_hz
-from vsense_offline.updating.inputs import NamedRecord, Samples, problem_of
+from vsense_offline.updating.inputs import problem_of
+from vsense_offline.updating.periodogram import TAPER
 
 MOVING = 2.5  # the RMS, over that of its white part, which no sensor's noise has
-MAINS, HARMONICS, MAINS_TOLERANCE = (50.0, 60.0), np.arange(1, 8), 0.004
 LEVEL = 1.3  # the same ratio, within the passband of a filter
-SEGMENTS, DRIFT_LINES, PASSBAND_LINES = 4, 2, 30
+MAINS = np.outer([50.0, 60.0], np.arange(1, 8)).ravel()  # Hz, with harmonics
+MAINS_TOLERANCE = 0.004  # a grid's frequency stays within this
+LINES = 6  # in each cell of the spectrum
+DRIFT_CELLS = 2
+PASSBAND_CELLS = 30
 
 
-def calibrate_quiet(rig: Rig, samples: Samples | NamedRecord) -> CalibratedRig:
-    """Set each sensor's `noise` from samples at the rig's rate. Offset and drift are not noise."""
+def calibrate_quiet(rig: Rig, samples: Samples) -> CalibratedRig:
+    """Set each sensor's `noise` from a record at rest. Offset and steady drift are not noise.
+
+    Args:
+        rig: Any rig.
+        samples: In SI units at the rig's rate: an array (samples, sensors), arrays by sensor name,
+            or a result of `read_recording`.
+    """
     record = NamedRecord.of(rig, samples, None)
     if not np.isclose(record.rate, rig.sample_rate, rtol=1e-3):
         raise InputError(
@@ -47,9 +60,8 @@ def calibrate_quiet(rig: Rig, samples: Samples | NamedRecord) -> CalibratedRig:
     return CalibratedRig(replace(rig, sensors=tuple(sensors)), tuple(findings))
 
 
-def is_mains(hz: Array, resolution: float) -> Array:
-    lines = np.outer(MAINS, HARMONICS).ravel()
-    return np.any(np.abs(hz[:, None] - lines) <= MAINS_TOLERANCE * lines + resolution, axis=1)
+def is_mains(hz: Array, resolution: float) -> Mask:
+    return np.any(np.abs(hz[:, None] - MAINS) <= MAINS_TOLERANCE * MAINS + resolution, axis=1)
 
 
 def _motion(values: Array, rate: float, modes: Array) -> tuple[float, float] | None:
@@ -57,13 +69,17 @@ def _motion(values: Array, rate: float, modes: Array) -> tuple[float, float] | N
 
     Noise is level, but for mains hum, slow drift, and a filter that ends it above a resonance.
     """
-    hz, power = welch(values, rate, nperseg=max(len(values) // SEGMENTS, 50), detrend="linear")
+    periodogram = Periodogram.of(values[:, None], rate, TAPER)
+    cells = periodogram.cells(np.arange(0, len(periodogram.hz), LINES))
+    width = cells.widths[0]
     first = modes[0] if len(modes) else rate / 20
-    hum = is_mains(hz, 3 * hz[1]) & (hz[1] < 2)
-    hum &= np.abs(np.log(hz[:, None].clip(hz[1]) / modes)).min(axis=1, initial=1) > 0.02
-    kept = ~hum & (np.arange(len(hz)) > DRIFT_LINES) & (hz > min(first / 100, rate / 2000))
-    hz, power = hz[kept], power[kept]
-    passed = power[hz < max(2 * FARTHEST * first, hz[:PASSBAND_LINES].max())]
+    hum = is_mains(cells.hz, 3 * width) & (width < 3)
+    hum &= np.abs(np.log(cells.hz[:, None] / modes)).min(axis=1, initial=1) > 0.02
+    cells = cells[~hum & (cells.hz > max(DRIFT_CELLS * width, min(first / 100, rate / 2000)))]
+    power = cells.power[:, 0]
+    passed = power[cells.hz <= max(2 * FARTHEST * first, cells.hz[:PASSBAND_CELLS].max())]
     whole, low = (np.sqrt(part.mean() / (np.median(part) + 1e-300)) for part in (power, passed))
-    filtered = low < LEVEL and power.max() < MOVING**2 * np.median(passed)
-    return None if whole < MOVING or filtered else (float(whole), float(hz[power.argmax()]))
+    is_filtered = low < LEVEL and power.max() < MOVING**2 * np.median(passed)
+    if whole < MOVING or is_filtered:
+        return None
+    return float(whole), float(cells.hz[power.argmax()])

@@ -8,9 +8,14 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense.model import Array
+from vsense_offline.experiments.campaign import said_once
+from vsense_offline.experiments.experiment import Experiment
+from vsense_offline.experiments.latency import least_delay
+from vsense_offline.experiments.record import NamedRecord, Samples
 from vsense_offline.modal.calibrated import moves_mass
 from vsense_offline.modal.linear import sampling_window
 from vsense_offline.modal.problem import Problem
+from vsense_offline.numerics.arrays import Indices
 from vsense_offline.rig.channels import SENSED, Sensor
 from vsense_offline.rig.rewrite import rounded
 from vsense_offline.rig.rig import Rig
@@ -24,45 +29,47 @@ from vsense_offline.updating.findings import (
     stiffness_finding,
 )
 from vsense_offline.updating.forced import ForcedSpectra, is_one_tone
-from vsense_offline.updating.inputs import (
-    NamedRecord,
-    Samples,
-    highest_load,
-    uncalibrated,
-    widened,
-)
+from vsense_offline.updating.inputs import highest_load, uncalibrated, widened
 from vsense_offline.updating.pairing import MOST_DAMPING, mac
 from vsense_offline.updating.residual import BandMisfit, forced_misfit, measured_points
 from vsense_offline.updating.tap import Identified, locate_modes, measured_modes, updating
-from vsense_offline.updating.terms import Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 from vsense_offline.updating.updating import GAIN, HZ, LATENCY, MASS, RATIO, Updated, Updating
 
-BEYOND_THE_BAND, FEWEST_MODES = 2.5, 3  # how far the fit reaches, if the test does
-POOR_MAC, POOR_FIT, STRONG = 0.8, 0.3, 0.02
+BEYOND_THE_BAND = 2.5  # how far the fit reaches, if the test does
+FEWEST_MODES = 3  # that it takes in, whatever the band: they fix the stiffness and the latencies
+POOR_MAC = 0.8
+POOR_FIT = 0.3  # of a sensor's signal
+STRONG = 0.02  # of a usual mode's significance: a weaker resonance needs no mode
 
 
 def calibrate_tap(
-    rig: Rig,
-    records: Samples | NamedRecord | Sequence[Samples | NamedRecord],
-    rate: float | None = None,
-    pin: bool = False,
+    rig: Rig, records: Samples | Sequence[Samples], rate: float | None = None, pin: bool = False
 ) -> CalibratedRig:
-    """Fit frequencies, damping, shapes, gains and latencies to hammer or shaker records.
+    """Fit frequencies, damping, shapes, gains and latencies to hammer or shaker tests.
 
-    A record maps names to arrays: every sensor, one force or more, and any outputs that were
-    measured too. A force that it lacks was zero. `pin` writes [damping] mode by mode.
+    Args:
+        rig: One with an FE model or given modes, and a force at each place that was excited.
+        records: One test, or a list. Each maps names to arrays of shape (samples,) in SI units:
+            every sensor, one force or more, and any outputs that were measured too. A force that
+            it lacks was zero. A result of `read_recording` serves too.
+        rate: Of the arrays, in Hz. By default a recording's own, or else the rig's.
+        pin: Write [damping] mode by mode, and not in the rig's own form.
     """
     several: Sequence[Any] = records if isinstance(records, list | tuple) else [records]
     named = [NamedRecord.of(rig, record, rate) for record in several]
     tested = _tested_rig(rig, named)
+    names = [force.name for force in tested.forces], [sensor.name for sensor in tested.sensors]
+    tests = [record.experiment(*names) for record in named]
     plain, visible = widened(tested, BEYOND_THE_BAND * highest_load(tested))
-    spectra = _spectra(tested, plain, named)
-    source = ", ".join(record.name for record in named)
+    spectra = _spectra(tested, plain, tests)
+    source = ", ".join(test.name for test in tests)
     identified, job, result = _update(rig, plain, visible, spectra, source)
 
     measured = measured_modes(result.terms, job.paired)
     misfit = forced_misfit(job, result.terms, plain.noise, identified.found.tones)
     after = _new_rig(rig, tested, plain, job, result, misfit, pin)
+    after, skews = _in_step(rig, after, spectra)
     sensors = rig.sensors + tested.sensors[len(rig.sensors) :]
     as_given = replace(tested, sensors=sensors, calibration=rig.calibration)
     old = widened(as_given, BEYOND_THE_BAND * highest_load(tested))[0]
@@ -74,62 +81,81 @@ def calibrate_tap(
         stiffness_finding(rig, after),
         *_channel_findings(rig, after, ModalSum.of(old), job, result),
     )
-    gains = result.gains[: len(rig.sensors)] / result.mass_scale
-    warnings = [*gain_warnings((s.name for s in rig.sensors), gains), *_warnings(findings)]
-    warnings += _unmodelled(tested, identified, job)
+    warnings = (
+        *said_once(warning for test in tests for warning in test.warnings),
+        *skews,
+        *gain_warnings(
+            (s.name for s in rig.sensors), result.gains[: len(rig.sensors)] / result.mass_scale
+        ),
+        *_warnings(findings),
+        *_unmodelled(tested, identified, job),
+    )
     tones = identified.found.tones
     notes = [f"steady tones are left out, at {listed(tones)} Hz"] if len(tones) else []
     if job.terms.aperture:
         notes.append("the sensors lag as the rig's [adc] would make them, so that is not latency")
-    return CalibratedRig(after, findings, tuple(warnings), tuple(notes))
+    return CalibratedRig(after, findings, warnings, tuple(notes))
 
 
 def _tested_rig(rig: Rig, records: list[NamedRecord]) -> Rig:
-    """The FE model as it is, with only the channels of the test. Its outputs count as sensors."""
+    """The FE model as it is, with only the channels of the tests. Its outputs count as sensors."""
     if not records:
         raise InputError("--tap: expected at least one record")
-    for record in records:
-        if not any(force.name in record.columns for force in rig.forces):
-            names = ", ".join(repr(force.name) for force in rig.forces)
-            raise InputError(f"{record.name}: has none of the forces {names}")
-    forces = [f for f in rig.forces if any(_varies(record, f.name) for record in records)]
+    if not rig.forces:
+        rig.fail("", "--tap needs a [[force]] where the hammer or shaker acted")
+    forces = [f for f in rig.forces if any(record.varies(f.name) for record in records)]
     sensors = [replace(sensor, gain=1.0) for sensor in rig.sensors] + [
         Sensor(output.name, output.quantity, output.at)
         for output in rig.outputs
-        if output.quantity in SENSED and all(_varies(record, output.name) for record in records)
+        if output.quantity in SENSED and all(record.varies(output.name) for record in records)
     ]
     measured = {sensor.name for sensor in sensors}
     return replace(
         uncalibrated(rig),
         sensors=tuple(sensors),
         forces=tuple(forces or rig.forces),
+        ambient=(),
         outputs=tuple(output for output in rig.outputs if output.name not in measured),
         adc_data_rate=None,
         loads=(),
     )
 
 
-def _varies(record: NamedRecord, name: str) -> bool:
-    return name in record.columns and len(np.unique(record.columns[name])) > 1
-
-
-def _spectra(rig: Rig, plain: Problem, records: list[NamedRecord]) -> ForcedSpectra:
-    parts, names = [], [force.name for force in rig.forces]
-    for record in records:
-        used = [name for name in names if _varies(record, name)]
-        used = used or [name for name in names if name in record.columns]  # and is refused
-        values = record.values([*used, *(sensor.name for sensor in rig.sensors)])
-        if all(map(is_one_tone, values.T[: len(used)])):
+def _spectra(rig: Rig, plain: Problem, tests: list[Experiment]) -> ForcedSpectra:
+    for test in tests:
+        if all(is_one_tone(force) for force in test.forces.T if force.any()):
             cause = "the force is a single tone, so no resonance can show"
-            raise InputError(f"{record.name}: {cause}; use a hammer, a sweep or a random signal")
-        forces = np.zeros((len(values), len(names)))
-        forces[:, [names.index(name) for name in used]] = values[:, : len(used)]
-        parts.append(ForcedSpectra.of(forces, values[:, len(used) :], record.rate))
+            raise InputError(f"{test.name}: {cause}; use a hammer, a sweep or a random signal")
+    parts = [ForcedSpectra.of(test.forces, test.responses, test.rate) for test in tests]
     modes = fit.elastic_hz(plain)[fit.visible_modes(plain)[:FEWEST_MODES] - 1]
     edges = np.ravel([force.band or (0, np.inf) for force in rig.forces])
-    low, high = min(edges.min(), modes.min(initial=np.inf)), edges.max()
-    high = max(BEYOND_THE_BAND * high, fit.FARTHEST * modes.max(initial=0))
-    return ForcedSpectra.joined(parts, low / BEYOND_THE_BAND, high)
+    low = min(edges.min(), modes.min(initial=np.inf)) / BEYOND_THE_BAND
+    high = max(BEYOND_THE_BAND * edges.max(), fit.FARTHEST * modes.max(initial=0))
+    return ForcedSpectra.joined(parts, low, high)
+
+
+def _in_step(before: Rig, after: Rig, spectra: ForcedSpectra) -> tuple[Rig, list[str]]:
+    """A latency that all sensors share, and the rig did not expect, may be the force's instead.
+
+    No sensor reads early, so a negative one surely is, and is taken out.
+    """
+    pairs = zip(before.sensors, after.sensors, strict=True)
+    lags = np.array([(new.latency, new.latency - old.latency) for old, new in pairs])
+    lead = min(lags.max(), 0)
+    lag = max(lags.min(), 0)
+    least = least_delay(spectra.rate, highest_load(before))
+    if -lead > least:
+        lead = lags[:, 0].max()
+        sensors = tuple(replace(s, latency=rounded(s.latency - lead, 4)) for s in after.sensors)
+        return replace(after, sensors=sensors), [
+            f"channels are out of step: the force is recorded {-lead * 1e3:.2g} ms late, since no "
+            "sensor can lead it. That is left out of each `latency`"
+        ]
+    return after, [
+        f"channels are out of step: every sensor lags the force by {lag * 1e3:.2g} ms or more, "
+        "which is now in each `latency`. If the test's logger caused it, and not the sensors, "
+        "subtract it there, or every estimate will be early by as much"
+    ] * int(lag > least)
 
 
 def _update(

@@ -8,21 +8,21 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
 from vsense.model import Array
+from vsense_offline.numerics.arrays import Indices, Mask, runs
+from vsense_offline.numerics.spectra import Periodogram, SpectralCells
 from vsense_offline.updating.fit import FARTHEST, SCALE_PENALTY
 from vsense_offline.updating.load_spectrum import HIGH, LOW, LoadCurve
 from vsense_offline.updating.periodogram import (
     CELL_WIDTH,
-    Periodogram,
-    SpectralCells,
-    runs,
+    level_cells,
+    spikes,
     surroundings,
 )
-from vsense_offline.updating.terms import Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 from vsense_offline.updating.whittle import SpectralModel
 
 ABOVE_NOISE = 4.0  # in power
@@ -44,20 +44,20 @@ class OperatingFit:
     covariance: Array
     cells: SpectralCells
     periodogram: Periodogram
-    tones: list[slice]  # of the periodogram's lines
-    resonant: NDArray[np.bool_]  # for each of the model's modes, whether the record shows it
+    tones: Mask  # of the periodogram's lines
+    resonant: Mask  # for each of the model's modes, whether the record shows it
     dispersion: float  # the variance of the cells about the model, against that of chance
 
 
 def fit_operating(
-    periodogram: Periodogram, given: ModalSum, visible: Indices, steady: NDArray[np.bool_]
+    periodogram: Periodogram, given: ModalSum, visible: Indices, steady: Mask
 ) -> OperatingFit:
     """`visible` are the coordinates that a force drives and a sensor sees.
 
     The slow changes of a `steady` sensor are taken for load, and those of another for its drift.
     """
-    tones = periodogram.spikes()
-    coarse = periodogram.cells(_outside(tones, periodogram), np.zeros(0), np.zeros(0))
+    tones = spikes(periodogram)
+    coarse = level_cells(periodogram, ~tones, np.zeros(0), np.zeros(0))
     terms = given.stiffened(_common_factor(coarse, given, visible) ** 2)
     modes = visible[: np.count_nonzero(terms.hz[visible] < periodogram.hz[-1]) + MODES_ABOVE]
     model = _first_guess(coarse, terms, modes, steady)
@@ -83,20 +83,13 @@ def fit_operating(
     return OperatingFit(model, values, covariance, cells, periodogram, tones, resonant, dispersion)
 
 
-def _outside(tones: list[slice], periodogram: Periodogram) -> NDArray[np.bool_]:
-    used = np.ones(len(periodogram.hz), dtype=bool)
-    for tone in tones:
-        used[tone] = False
-    return used
-
-
 def _cells(
-    model: SpectralModel, values: Array, periodogram: Periodogram, tones: list[slice]
+    model: SpectralModel, values: Array, periodogram: Periodogram, tones: Mask
 ) -> SpectralCells:
     hz, ratios = np.exp(model.split(values)[:2])
     edges = np.exp(model.split(values)[-1][:, [LOW, HIGH]]).ravel()
     half_widths = np.append(hz * ratios, EDGE_WIDTH * edges)
-    return periodogram.cells(_outside(tones, periodogram), np.append(hz, edges), half_widths)
+    return level_cells(periodogram, ~tones, np.append(hz, edges), half_widths)
 
 
 def _common_factor(cells: SpectralCells, terms: ModalSum, modes: Indices) -> float:
@@ -122,7 +115,7 @@ def _peaks(logs: Array) -> Array:
 
 
 def _first_guess(
-    cells: SpectralCells, terms: ModalSum, modes: Indices, steady: NDArray[np.bool_]
+    cells: SpectralCells, terms: ModalSum, modes: Indices, steady: Mask
 ) -> SpectralModel:
     power = median_filter(cells.power, (15, 1), mode="nearest")
     noise = power[len(power) // 2 :].min(axis=0)
@@ -138,10 +131,10 @@ def _first_guess(
 
 
 def _move_to_peaks(
-    model: SpectralModel, values: Array, periodogram: Periodogram, tones: list[slice]
+    model: SpectralModel, values: Array, periodogram: Periodogram, tones: Mask
 ) -> Array:
     """Each mode in turn tries the peaks around it, and takes the likeliest."""
-    hz, used = periodogram.hz, _outside(tones, periodogram)
+    hz, used = periodogram.hz, ~tones
     for index in range(len(model.modes)):
         centre, ratio = np.exp([part[index] for part in model.split(values)[:2]])
         near = slice(*np.searchsorted(hz, centre * np.exp([-REACH, REACH])))
@@ -153,7 +146,7 @@ def _move_to_peaks(
         found, details = find_peaks(np.log(level.clip(1e-300)).sum(axis=1), prominence=0)
         rivals = hz[lines][found[np.argsort(-details["prominences"])[:RIVALS]]]
         peaks = np.concatenate([rivals, np.exp(model.split(values)[0])])
-        cells = periodogram.cells(used, peaks, ratio * peaks)
+        cells = level_cells(periodogram, used, peaks, ratio * peaks)
         cells = cells[np.abs(np.log(cells.hz / centre)) < 2 * REACH]
         trials = np.tile(values, (1 + len(rivals), 1))
         trials[1:, index] = np.log(rivals)
@@ -162,7 +155,7 @@ def _move_to_peaks(
 
 
 def _move_edges(
-    model: SpectralModel, values: Array, periodogram: Periodogram, tones: list[slice]
+    model: SpectralModel, values: Array, periodogram: Periodogram, tones: Mask
 ) -> Array:
     """An edge that starts far outside the load feels no pull, so each force tries a nearer one."""
     for index in range(len(model.terms.loads.T)):
@@ -175,12 +168,10 @@ def _move_edges(
     return values
 
 
-def _review(
-    model: SpectralModel, values: Array, periodogram: Periodogram, tones: list[slice]
-) -> list[slice]:
+def _review(model: SpectralModel, values: Array, periodogram: Periodogram, tones: Mask) -> Mask:
     """Drop the spikes that the modes explain, and add narrow stretches that they do not."""
     hz, marked = periodogram.hz, np.zeros(len(periodogram.hz), dtype=bool)
-    for tone in tones:
+    for tone in runs(tones):
         expected = np.einsum("cii->i", model.spectrum(values, hz[tone])).real
         marked[tone] = (
             np.sum(np.abs(periodogram.lines[tone]) ** 2, 0) > EXPLAINED * expected
@@ -191,7 +182,7 @@ def _review(
     outlying = ratio > usual * (EXPLAINED / 2 + 2 * OUTLIER / np.sqrt(cells.counts))
     outlying &= (cells.power > EXPLAINED / 2 * surroundings(cells.power, 7)).any(axis=1)
     nearest = np.searchsorted((cells.hz[1:] + cells.hz[:-1]) / 2, hz)
-    return runs(marked | outlying[nearest])
+    return np.asarray(marked | outlying[nearest])
 
 
 def _dispersion(model: SpectralModel, values: Array, cells: SpectralCells) -> float:
@@ -206,7 +197,7 @@ def _dispersion(model: SpectralModel, values: Array, cells: SpectralCells) -> fl
     return max(1.0, float(usual.mean(axis=1).min()))
 
 
-def _broadly_loaded(model: SpectralModel, values: Array) -> NDArray[np.bool_]:
+def _broadly_loaded(model: SpectralModel, values: Array) -> Mask:
     """A peak under a load that is no wider than itself may be the load's own."""
     hz = np.exp(model.split(values)[0])
     below, at, above = (model.forces(values, hz * side).sum(axis=1) for side in (0.9, 1, 1.1))

@@ -4,9 +4,10 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from vsense.model import Array
+from vsense_offline.numerics.arrays import Complex, Indices
 from vsense_offline.updating.fit import FARTHEST
 from vsense_offline.updating.resonances import Resonances
-from vsense_offline.updating.terms import ComplexArray, Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 
 MOST_DAMPING = 0.3
 # What a pairing is allowed for one unit of cost. Sizes and frequencies are logs.
@@ -15,7 +16,7 @@ WORTH_PAIRING = 9.0
 SPLIT = 2.0  # half-widths: poles this close with one shape are a single resonance, not quite linear
 
 
-def mac(first: ComplexArray | Array, second: ComplexArray | Array) -> Array:
+def mac(first: Complex | Array, second: Complex | Array) -> Array:
     """The modal assurance criterion of each row of one with each row of the other."""
     sizes = np.outer(*(np.sum(np.abs(rows) ** 2, axis=1) for rows in (first, second)))
     return np.asarray(np.abs(first.conj() @ second.T) ** 2 / sizes.clip(np.finfo(float).tiny))
@@ -51,7 +52,7 @@ def pair(
     return paired[np.argsort(coordinates)], np.sort(coordinates)
 
 
-def whole_resonances(found: Resonances, residues: ComplexArray) -> tuple[Indices, ComplexArray]:
+def whole_resonances(found: Resonances, residues: Complex) -> tuple[Indices, Complex]:
     """The strongest pole of each resonance, and the sum of its poles' residues."""
     residues = residues.reshape(len(found.hz), np.prod(residues.shape[1:]))
     widths, alike = found.hz * found.ratios, mac(residues, residues) > 0.9

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.model import Array
+from vsense_offline.numerics.arrays import Complex, Indices
 from vsense_offline.rig.places import Place
 from vsense_offline.rig.rewrite import rounded
 from vsense_offline.rig.tuning import MeasuredPoint
 from vsense_offline.updating.operating import OperatingFit
 from vsense_offline.updating.resonances import LOCAL_LINES, broad_level, local_power
-from vsense_offline.updating.terms import ComplexArray, Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 from vsense_offline.updating.updating import Updating
 
 PEAK_WIDTHS, FEWEST_LINES = 3.0, 6
@@ -33,7 +34,7 @@ class BandMisfit:
     own: Array
 
     @classmethod
-    def of(cls, hz: Array, parts: ComplexArray, weights: Array, edges: Array) -> "BandMisfit":
+    def of(cls, hz: Array, parts: Complex, weights: Array, edges: Array) -> "BandMisfit":
         """`parts` are independent relative errors of displacement: (lines, sensors, parts)."""
         shared, own = [], []
         for lines in np.split(np.arange(len(hz)), np.searchsorted(hz, edges)):

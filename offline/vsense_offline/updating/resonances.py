@@ -9,14 +9,13 @@ that is how a shaft order or mains hum is told from a mode.
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.ndimage import convolve1d, maximum_filter1d, median_filter
 from scipy.signal import find_peaks
 
 from vsense.model import Array
+from vsense_offline.numerics.arrays import Complex, Indices, Mask
 from vsense_offline.updating.forced import ForcedSpectra
-from vsense_offline.updating.terms import ComplexArray, Indices
 
 BACKGROUND_POWERS = (-2, -1, 0, 1, 2)  # of s: the modes below and above the band
 FIRST_RATIO = 0.01
@@ -36,16 +35,14 @@ NONE = np.zeros(0, dtype=np.intp)
 class Resonances:
     hz: Array
     ratios: Array
-    residues: ComplexArray  # of the receptance: (poles, sensors, forces)
+    residues: Complex  # of the receptance: (poles, sensors, forces)
     significance: Array  # the χ² of each pole's forced terms
     tones: Array  # Hz
-    forced: ComplexArray  # the fitted response to the forces: (lines, sensors)
-    unforced: ComplexArray  # the tones, and the motion cut off at the ends
+    forced: Complex  # the fitted response to the forces: (lines, sensors)
+    unforced: Complex  # the tones, and the motion cut off at the ends
 
 
-def find_resonances(
-    spectra: ForcedSpectra, derivative: NDArray[np.int_], expected: Array
-) -> Resonances:
+def find_resonances(spectra: ForcedSpectra, derivative: Indices, expected: Array) -> Resonances:
     """The search starts from the `expected` frequencies, which may be far out."""
     fit = _VectorFit(spectra, derivative)
     inside = expected[(expected > spectra.hz[0]) & (expected < spectra.hz[-1])]
@@ -63,7 +60,7 @@ def find_resonances(
 class _VectorFit:
     """Frequencies are in units of the highest. `variance` weighs each line of each sensor."""
 
-    def __init__(self, spectra: ForcedSpectra, derivative: NDArray[np.int_]) -> None:
+    def __init__(self, spectra: ForcedSpectra, derivative: Indices) -> None:
         self.spectra, self.derivative = spectra, derivative
         self.s = 1j * spectra.hz[:, None] / spectra.hz[-1]
         self.records = spectra.record[:, None] == np.arange(len(spectra.hits))
@@ -79,7 +76,7 @@ class _VectorFit:
             max(self.spectra.hz[0], self.spectra.hz[-1] / 30), self.spectra.hz[-1], 4
         )
 
-    def relocated(self, poles: ComplexArray) -> ComplexArray:
+    def relocated(self, poles: Complex) -> Complex:
         """The zeros of σ(s), where σ Y is as near to a sum over the present poles as can be."""
         if not len(poles):
             return poles
@@ -98,12 +95,12 @@ class _VectorFit:
         zeros = zeros[(zeros.imag > self.s[0, 0].imag / 3) & (np.abs(zeros) < 3)]
         return np.asarray(1j * zeros.imag - np.abs(zeros.real).clip(1e-9))
 
-    def reweigh(self, poles: ComplexArray) -> None:
+    def reweigh(self, poles: Complex) -> None:
         misfit = self.spectra.sensors - sum(self._fitted(poles, self.variance)[:2])
         self.variance = broad_level(local_power(misfit, 3)) + FINEST**2 * self.level
         self.misfit = misfit
 
-    def pruned(self, poles: ComplexArray) -> ComplexArray:
+    def pruned(self, poles: Complex) -> Complex:
         """Two poles that stand in for each other both seem idle, so only one goes at a time."""
         while len(poles):
             worth = self._fitted(poles, self._local_variance())[3][:, 1] / self._needed(self.inputs)
@@ -115,14 +112,14 @@ class _VectorFit:
         self.reweigh(poles)
         return poles
 
-    def missing(self, poles: ComplexArray) -> ComplexArray:
+    def missing(self, poles: Complex) -> Complex:
         height = np.max(local_power(self.misfit, 3) / self.variance, axis=1)
         lines, found = find_peaks(height, height=STANDS_OUT, distance=LOCAL_LINES)
         lines = lines[np.argsort(-found["peak_heights"])[:ADDED_AT_ONCE]]
         width = 1 / (self.spectra.seconds * self.spectra.hz[-1])
         return np.asarray(self.s[lines, 0] - width)
 
-    def result(self, poles: ComplexArray) -> Resonances:
+    def result(self, poles: Complex) -> Resonances:
         """A hammer record may start at rest, or be one period of a repeated hit."""
         self.reweigh(poles)
         variance, top, steady = self._local_variance(), self.spectra.hz[-1], self._steady(poles)
@@ -146,7 +143,7 @@ class _VectorFit:
             hz[modes], ratios[modes], residues[modes], worth[modes, 0], lines, forced, unforced
         )
 
-    def _steady(self, poles: ComplexArray) -> NDArray[np.bool_]:
+    def _steady(self, poles: Complex) -> Mask:
         return -2 * np.pi * self.spectra.hz[-1] * poles.real * self.spectra.seconds < STEADY
 
     def _needed(self, inputs: int) -> float:
@@ -155,11 +152,11 @@ class _VectorFit:
     def _local_variance(self) -> Array:
         return np.maximum(local_power(self.misfit, LOCAL_LINES), self.variance)
 
-    def _fractions(self, poles: ComplexArray) -> ComplexArray:
+    def _fractions(self, poles: Complex) -> Complex:
         inverse = 1 / ((self.s - poles) * (self.s - poles.conj()))
         return np.stack([inverse, self.s * inverse], axis=2).reshape(len(self.s), -1)
 
-    def _basis(self, poles: ComplexArray, sensor: int) -> ComplexArray:
+    def _basis(self, poles: Complex, sensor: int) -> Complex:
         """Columns by pole, term and input; then the forced background; then the unforced."""
         pushes = self.s ** self.derivative[sensor] * self.spectra.forces
         inputs = np.hstack([pushes, self.records])
@@ -170,14 +167,14 @@ class _VectorFit:
         )
         return np.hstack([(a[:, :, None] * b[:, None]).reshape(len(a), -1) for a, b in groups])
 
-    def _unforced_sizes(self, poles: ComplexArray, sensor: int) -> Array:
+    def _unforced_sizes(self, poles: Complex, sensor: int) -> Array:
         """What was cut off is no larger than the record's ends. A slow sweep could pass for it."""
         sizes = np.column_stack([abs(poles), np.ones(len(poles))])
         sizes = np.append(sizes * np.where(self._steady(poles), 100, 1)[:, None], [1, 1, 1])
         ends = self.spectra.ends[:, sensor] / (2 * np.pi * self.spectra.hz[-1])
         return np.outer(sizes, ends).ravel().clip(1e-100)
 
-    def _ringing(self, poles: ComplexArray, sensor: int) -> ComplexArray:
+    def _ringing(self, poles: Complex, sensor: int) -> Complex:
         """What each forced term loses of its ringing, if a hammer record starts at rest."""
         forces = self.spectra.forces.shape[1]
         lost = np.zeros((len(self.s), len(poles), 2, self.inputs), dtype=complex)
@@ -191,12 +188,12 @@ class _VectorFit:
         return lost.reshape(len(self.s), -1)
 
     def _fitted(
-        self, poles: ComplexArray, variance: Array, start: str = "free", tones: Indices = NONE
-    ) -> tuple[ComplexArray, ComplexArray, ComplexArray, Array]:
+        self, poles: Complex, variance: Array, start: str = "free", tones: Indices = NONE
+    ) -> tuple[Complex, Complex, Complex, Array]:
         """The forced and unforced parts, the residues, and each pole's χ²: forced, and in all."""
         forces, records = self.spectra.forces.shape[1], self.records.shape[1]
         index = np.arange(2 * len(poles) * self.inputs).reshape(len(poles), 2, self.inputs)
-        driven: NDArray[np.bool_] = np.concatenate([
+        driven: Mask = np.concatenate([
             index.ravel() % self.inputs < forces,
             np.repeat([True, False], [self.background.shape[1] * forces, 3 * records]),
         ])  # fmt: skip
@@ -229,7 +226,7 @@ class _VectorFit:
         return forced, unforced, residues, worth
 
 
-def _gram(columns: ComplexArray, variance: Array) -> Array:
+def _gram(columns: Complex, variance: Array) -> Array:
     weights = variance[:, None] ** -0.5
     stacked = np.vstack([columns.real * weights, columns.imag * weights])
     return np.asarray(stacked.T @ stacked)
@@ -241,7 +238,7 @@ def _solve(gram: Array, right: Array) -> Array:
     return np.asarray(scale * (vectors / (values.clip(0) + RIDGE) @ (vectors.T @ (scale * right))))
 
 
-def local_power(values: ComplexArray, lines: int) -> Array:
+def local_power(values: Complex, lines: int) -> Array:
     return np.asarray(convolve1d(np.abs(values) ** 2, np.ones(lines) / lines, axis=0))
 
 

@@ -7,16 +7,16 @@ nor on the sensors' gains and signs.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vsense.model import Array
 from vsense_offline.modal.problem import Problem
+from vsense_offline.numerics.arrays import Indices, Mask
 from vsense_offline.updating.findings import GAIN_TOLERANCE
 from vsense_offline.updating.fit import FARTHEST, Measured, visible_modes
 from vsense_offline.updating.forced import ForcedSpectra
 from vsense_offline.updating.pairing import pair
 from vsense_offline.updating.resonances import Resonances, find_resonances
-from vsense_offline.updating.terms import Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 from vsense_offline.updating.updating import Updating
 
 SHAPED_ABOVE = 2  # modes above the test, whose shapes take up the error in residual flexibility
@@ -73,8 +73,8 @@ def updating(
     plain: ModalSum,
     visible: Indices,
     result: Identified,
-    has_gain: NDArray[np.bool_],
-    has_mass: NDArray[np.bool_],
+    has_gain: Mask,
+    has_mass: Mask,
 ) -> Updating:
     """The fit of the whole model, ready to solve. A gain near the others' starts from 1."""
     terms, chain = result.terms, result.terms.chain(spectra.hz)

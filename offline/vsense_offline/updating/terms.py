@@ -3,13 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vsense.model import Array
 from vsense_offline.modal.problem import Problem
-
-ComplexArray = NDArray[np.complex128]
-Indices = NDArray[np.intp]
+from vsense_offline.numerics.arrays import Complex, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +21,7 @@ class ModalSum:
     stiffness: Array
     sensors: Array
     loads: Array
-    derivative: NDArray[np.int_]
+    derivative: Indices
     direct: Array  # (sensors, forces): an accelerometer reads a moving base too
     latency: Array
     aperture: float
@@ -73,22 +70,22 @@ class ModalSum:
         stiffness[modes], damping[modes] = (2 * np.pi * hz) ** 2, 4 * np.pi * ratios * hz
         return replace(self, stiffness=stiffness, damping=damping)
 
-    def receptance(self, hz: Array) -> ComplexArray:
+    def receptance(self, hz: Array) -> Complex:
         """(frequencies, coordinates)"""
         s = 2j * np.pi * hz[:, None]
         return np.reciprocal(self.mass * s**2 + self.damping * s + self.stiffness, dtype=complex)
 
-    def reading(self, hz: Array) -> ComplexArray:
+    def reading(self, hz: Array) -> Complex:
         """What each sensor makes of a displacement: (frequencies, sensors)."""
         return np.asarray((2j * np.pi * hz[:, None]) ** self.derivative * self.chain(hz))
 
-    def chain(self, hz: Array) -> ComplexArray:
+    def chain(self, hz: Array) -> Complex:
         """The sensors' own transfer functions, with that of the ADC."""
         f = hz[:, None]
         delayed = np.sinc(f * self.aperture) * np.exp(-2j * np.pi * f * self.latency)
         return np.asarray(delayed / (1 - 1j * self.corners / f))
 
-    def transfer(self, hz: Array) -> ComplexArray:
+    def transfer(self, hz: Array) -> Complex:
         """(frequencies, sensors, forces)"""
         moved = self.reading(hz)[:, :, None] * np.tensordot(self.receptance(hz), self._residues, 1)
         return moved + self.chain(hz)[:, :, None] * self.direct

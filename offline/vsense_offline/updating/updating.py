@@ -9,15 +9,15 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import block_diag
 from scipy.ndimage import convolve1d
 
 from vsense.model import Array
 from vsense_offline.modal.expansion import covariance, mixing, same_places
+from vsense_offline.numerics.arrays import Complex, Indices, Mask
 from vsense_offline.updating.forced import ForcedSpectra
 from vsense_offline.updating.resonances import FINEST, LOCAL_LINES, local_power
-from vsense_offline.updating.terms import ComplexArray, Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 
 HZ, RATIO, MASS, GAIN, LATENCY, SHAPES = range(6)
 SPREADS = 0.02, 1.0, 0.15, 0.1, 0.3, 0.1  # logs; radians at the top frequency; relative
@@ -41,13 +41,13 @@ class Updating:
 
     terms: ModalSum
     spectra: ForcedSpectra  # of the forced response alone
-    smooth: ComplexArray  # the same, as fitted with free amplitudes: it has no noise
+    smooth: Complex  # the same, as fitted with free amplitudes: it has no noise
     paired: Indices  # the coordinates whose poles are fitted
     shaped: Indices  # and those whose shapes are
     eigenvalues: Array  # of the FE model, before its modes were moved
     gains: Array
-    has_gain: NDArray[np.bool_]  # by sensor: an output is whatever its test channel read
-    has_mass: NDArray[np.bool_]  # by force: the response to an inertial load is free of the mass
+    has_gain: Mask  # by sensor: an output is whatever its test channel read
+    has_mass: Mask  # by force: the response to an inertial load is free of the mass
 
     def solve(self) -> Updated:
         places, index = self._places()
@@ -121,7 +121,7 @@ class Updating:
         )
         return Updated(terms, shapes, float(mass), gains, [])
 
-    def _misfit(self, terms: ModalSum) -> ComplexArray:
+    def _misfit(self, terms: ModalSum) -> Complex:
         return self.spectra.sensors - self.spectra.response(terms.transfer(self.spectra.hz))
 
     def _variance(self, terms: ModalSum) -> Array:

@@ -18,9 +18,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vsense.model import Array
+from vsense_offline.numerics.arrays import Complex, Indices
+from vsense_offline.numerics.frequency import adjoint
+from vsense_offline.numerics.spectra import SpectralCells
 from vsense_offline.updating.load_spectrum import LoadCurve
-from vsense_offline.updating.periodogram import SpectralCells
-from vsense_offline.updating.terms import ComplexArray, Indices, ModalSum
+from vsense_offline.updating.terms import ModalSum
 
 COMMON_SPREAD, OWN_SPREAD = (0.3, 1.0), (0.04, 0.6)  # of the logs of frequency and damping
 NOISE_SPREAD, DRIFT_SPREAD, MISFIT_SPREAD, USUAL_MISFIT = 3.0, 2.0, 1.2, 0.005
@@ -77,12 +79,12 @@ class SpectralModel:
     def envelope(self, values: Array, hz: Array) -> Array:
         return np.einsum("cij,cj->ci", self.tuned(values).envelope(hz), self.forces(values, hz))
 
-    def spectrum(self, values: Array, hz: Array, envelope: Array | None = None) -> ComplexArray:
+    def spectrum(self, values: Array, hz: Array, envelope: Array | None = None) -> Complex:
         envelope = self.envelope(values, hz) if envelope is None else envelope
         noise, misfit, drift = np.exp(self.split(values)[2:5]) ** 2
         driven = self.tuned(values).transfer(hz) * np.sqrt(self.forces(values, hz))[:, None]
         own = noise + drift / hz[:, None] ** 2 + (misfit + 1e-10) * envelope
-        return np.asarray(driven @ _adjoint(driven) + own[:, :, None] * np.eye(len(noise)))
+        return np.asarray(driven @ adjoint(driven) + own[:, :, None] * np.eye(len(noise)))
 
     def cost(self, values: Array, cells: SpectralCells, envelope: Array | None = None) -> float:
         whitener = _whitener(self.spectrum(values, cells.hz, envelope))
@@ -91,10 +93,10 @@ class SpectralModel:
         offset = values - self.centre
         return float(cells.counts @ (traces - 2 * logs) + offset @ self.precision @ offset / 2)
 
-    def whitened(self, values: Array, cells: SpectralCells) -> ComplexArray:
+    def whitened(self, values: Array, cells: SpectralCells) -> Complex:
         """The measured densities against the model's: near the identity if it fits."""
         whitener = _whitener(self.spectrum(values, cells.hz))
-        return np.asarray(whitener @ cells.density @ _adjoint(whitener))
+        return np.asarray(whitener @ cells.density @ adjoint(whitener))
 
     def fit(self, values: Array, cells: SpectralCells) -> tuple[Array, Array]:
         """The most probable parameters near `values`, and their covariance."""
@@ -122,21 +124,21 @@ class SpectralModel:
         whitener = _whitener(self.spectrum(values, cells.hz))
         left, right = (whitener @ vectors for vectors in self._directions(values, cells.hz))
         direction, rates = self._rates(values, cells.hz)
-        excess = whitener @ cells.density @ _adjoint(whitener) - np.eye(whitener.shape[1])
+        excess = whitener @ cells.density @ adjoint(whitener) - np.eye(whitener.shape[1])
         slopes = 2 * (right.conj() * (excess @ left)).sum(axis=1).real
         score = cells.counts @ (slopes[:, direction] * rates)
         information, size = self.precision.copy(), max(1, ELEMENTS_AT_ONCE // left.shape[2] ** 2)
         rates *= np.sqrt(cells.counts)[:, None]
         for start in range(0, len(left), size):
             a, b, weights = (part[start : start + size] for part in (left, right, rates))
-            across = _adjoint(b) @ a
-            products = across * across.swapaxes(1, 2) + _adjoint(b) @ b * (_adjoint(a) @ a).conj()
+            across = adjoint(b) @ a
+            products = across * across.swapaxes(1, 2) + adjoint(b) @ b * (adjoint(a) @ a).conj()
             for index, row in enumerate(2 * products.real.swapaxes(0, 1)):
                 along = direction == index
                 information[along] += weights[:, along].T @ (row[:, direction] * weights)
         return score + self.precision @ (self.centre - values), information
 
-    def _directions(self, values: Array, hz: Array) -> tuple[ComplexArray, ComplexArray]:
+    def _directions(self, values: Array, hz: Array) -> tuple[Complex, Complex]:
         """The vectors a and b of each frequency, damping ratio, sensor and force."""
         terms, modes, s = self.tuned(values), self.modes, 2j * np.pi * hz[:, None]
         transfer, viscous = terms.transfer(hz), terms.damping[modes] * s
@@ -166,9 +168,5 @@ class SpectralModel:
         return np.concatenate([np.arange(poles), of_sensors, of_forces]), np.hstack(rates)
 
 
-def _adjoint(matrices: NDArray[Any]) -> NDArray[Any]:
-    return matrices.conj().swapaxes(1, 2)
-
-
-def _whitener(spectrum: ComplexArray) -> ComplexArray:
+def _whitener(spectrum: Complex) -> Complex:
     return np.asarray(np.linalg.inv(np.linalg.cholesky(spectrum)))

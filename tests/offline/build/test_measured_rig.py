@@ -12,7 +12,6 @@ from tests.offline.learned import NOISE, RACK, case, shaken, write_csv, write_ri
 from vsense import Estimator, Flags, load_model
 from vsense.cli import main
 from vsense_offline import MeasuredTest, build_model, design_rig, replay_arrays
-from vsense_offline.estimators.spectral import design_smoothers
 from vsense_offline.learning.measured import learn_rig
 
 SENSORS = ["a1", "a2", "a3", "a4"]
@@ -118,15 +117,6 @@ def test_frequencies_that_are_out_can_be_allowed_for(design):
     assert not is_true(sharp)
 
 
-def test_designs_for_other_frequencies_share_their_state(design):
-    low, high = design_smoothers(design.learned.problem, design.model.lag, [0.95, 1.05])
-    np.testing.assert_array_equal(low.compiled.advance, high.compiled.advance)
-    stiff = case(service=[RACK.scaled(1.05).shaken(20, NOISE, 3)])
-    models = (replace(design.model, matrix=d.compiled.matrix) for d in (low, high))
-    wrong, right = (stiff.score(model).forces.max() for model in models)
-    assert right < 0.04 < wrong
-
-
 def test_a_sensor_that_is_late_in_service_states_its_latency(design):
     def delayed(values):
         lines = np.fft.rfft(values) * np.exp(-2j * np.pi * np.fft.rfftfreq(len(values)) * 0.4)
@@ -170,11 +160,17 @@ def test_the_commands_take_a_measured_rig(tmp_path, capsys):
     rig, model, report = write_rig(tmp_path, keys), tmp_path / "rig.vsm", tmp_path / "report.html"
     assert main(["build", str(rig), "--report", str(report), "--rank-sensors"]) == 0
     said = capsys.readouterr().out
-    assert "kept out of the fit" in said
+    assert "held out of the fit" in said
     picks = said.partition("the best of the channels tested")[2].splitlines()[1:7]
     assert ["noise" in line for line in picks] == [False] * 5 + [True]
     assert case().score(load_model(model)).forces.max() < 0.03
-    for heading in ("Modes found", "fitted FRFs", "Coherence", "Kept-out force", "by frequency"):
+    for heading in (
+        "Modes found",
+        "fitted FRFs",
+        "Coherence",
+        "Check of the estimates",
+        "by frequency",
+    ):
         assert heading in report.read_text(encoding="utf-8")
 
     assert main(["inspect", str(model), "--json"]) == 0

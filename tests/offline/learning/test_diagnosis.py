@@ -1,14 +1,17 @@
 """A bad test is refused, or warned of, by its cause."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy.signal import butter, lfilter
 
+from benchmarks.validation.learned import simulated
+from benchmarks.validation.specimens import Specimen
 from tests.offline.learned import NOISE, RACK, case, shaken, write_csv, write_rig
 from vsense.errors import VsenseError
-from vsense_offline import read_rig
+from vsense_offline import MeasuredTest, read_rig
 from vsense_offline.learning.measured import learn_rig
 
 
@@ -53,20 +56,49 @@ def test_a_record_that_is_too_short():
         warnings({name: values[:100] for name, values in shaken().items()})
 
 
-@pytest.mark.parametrize(
-    ("name", "samples", "said"),
-    [
-        ("a2", 1, r"'a2' is recorded 2\.[4-6] ms late"),
-        ("a3", -3, r"'a3' is recorded 7\.[4-6] ms early"),
-        ("f1", 2, r"'f1' (4\.9|5|5\.1) ms late"),
-        ("f2", 200, r"'f2' comes about (4[7-9]|5[0-3])0 ms after"),
-        ("a1", 400, "before 'a1'"),
-    ],
-)
-def test_channels_out_of_step(name, samples, said):
+def advised(text):
+    """The latencies that the warnings give, in seconds by channel."""
+    return {name: float(s) for name, s in re.findall(r"latency = \{ (\w+) = (\S+) \}", text)}
+
+
+@pytest.mark.parametrize(("name", "samples"), [("a2", 1), ("a3", -3), ("f2", 200), ("a1", 400)])
+def test_channels_out_of_step(name, samples):
     text = warnings(shaken() | {name: np.roll(shaken()[name], samples)})
-    assert "out of step" in text
-    assert re.search(said, text)
+    assert advised(text) == {name: pytest.approx(samples / RACK.rate, rel=0.1)}
+
+
+def strip(damping=0.01):
+    """One mode in the band, and one sensor."""
+    tip = np.array([1, 0.9, 0.5])
+    modes = np.array([34.0, 212, 595]), np.full(3, damping)
+    return Specimen(1000, (2, 60), *modes, {"push": tip}, {"probe": ("displacement", tip)})
+
+
+def on_strip(test, **keys):
+    return simulated(strip(), [MeasuredTest(signals=test, **keys)], strip().shaken(8, 1e-3, 2), 1)
+
+
+@pytest.mark.parametrize("hammer", [False, True])
+@pytest.mark.parametrize("samples", [-5, -1, 0, 1, 3])
+def test_a_force_out_of_step_shows_with_a_single_mode(hammer, samples):
+    test = strip().tapped("push", 3, 3, 1e-3, 1) if hammer else strip().shaken(8, 1e-3, 1)
+    test["push"] = np.roll(test["push"], samples)
+    found = advised(" ".join(learn_rig(on_strip(test).rig()).warnings))
+    assert found == ({"push": samples / 1000} if samples else {})
+
+
+def test_a_stated_latency_puts_the_force_back_in_step():
+    test = strip().shaken(8, 1e-3, 1)
+    test["push"] = np.roll(test["push"], 3)
+    score = replace(on_strip(test, latency={"push": 0.003}), delay=0.02).score()
+    assert score.forces[0] < 0.01
+    assert 0.5 < score.real_over_stated[0] < 2
+
+
+def test_timing_that_cannot_be_checked_is_said():
+    learned = learn_rig(on_strip(strip(damping=0.12).shaken(8, 1e-3, 1)).rig())
+    assert "out of step" not in str(learned.warnings)
+    assert "could not check that 'push' was recorded in step" in str(learned.notes)
 
 
 def test_poor_coherence():

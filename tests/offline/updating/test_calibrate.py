@@ -78,6 +78,21 @@ def test_a_tap_gives_stiffness_and_damping(strip):
     assert new["damping"]["rayleigh"] == pytest.approx([5.0, 2e-5], rel=0.05)
 
 
+def test_frfs_serve_as_a_tap(strip):
+    rig = drawn([(33, "acceleration")])
+    real = Specimen(rig, 0.9)
+    hz = np.arange(1, 400, 0.125)
+    s = 2j * np.pi * hz[:, None]
+    modal = s**2 / (s**2 + 2 * real.ratios * real.omega * s + real.omega**2)
+    frf = modal @ (real.shapes[32] * real.shapes[20])
+    table = np.column_stack([hz, frf.real, frf.imag])
+    header = "frequency,a33/f21 re,a33/f21 im"
+    np.savetxt(strip.folder / "frf.csv", table, delimiter=",", header=header, comments="")
+    path = strip.write(sensor=[sensor(33, "acceleration")])
+    new = calibrate(path, "--tap", strip.folder / "frf.csv")
+    assert new["calibration"]["frequencies"] == pytest.approx(real.hz[:2], rel=1e-3)
+
+
 def test_calibration_corrects_the_identified_force(strip):
     record = tap(strip, 0.9, [3.0, 1e-5])
     calibrate(strip.write(sensor=[sensor(33, "acceleration", 0.01)]), "--tap", record)

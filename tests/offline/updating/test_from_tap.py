@@ -47,6 +47,23 @@ def test_a_latency_of_many_samples_is_found():
     )
 
 
+@pytest.mark.parametrize("samples", [-2, 1])
+def test_a_force_out_of_step_is_named_and_a_late_one_corrected(samples):
+    rig = drawn([(33, "acceleration")], band=(5, 60))
+    real = Specimen(rig)
+    record = real.record(hits())
+    result = calibrate_tap(rig, record | {"f21": np.roll(record["f21"], samples)})
+    assert ["out of step" in warning for warning in result.warnings] == [True]
+    assert result.rig.sensors[0].latency == pytest.approx(max(-samples, 0) / RATE, abs=2e-5)
+
+
+def test_a_clipped_hammer_is_named():
+    pulse = np.sin(np.linspace(0, np.pi, 9)) ** 2
+    record = Specimen(drawn()).record(np.pad(pulse, (50, 4000))[:, None])
+    result = calibrate_tap(drawn(), record | {"f21": record["f21"].clip(max=0.6)})
+    assert "'f21' is clipped" in result.warnings[0]
+
+
 def test_each_force_may_have_a_record_of_its_own():
     rig = drawn(forces=(21, 9))
     real = Specimen(rig, 1.1, added_mass=5e-4)
