@@ -9,7 +9,7 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 from vsense.estimation.estimator import Estimator
 from vsense.model import Array, Model
 from vsense_offline.estimators.compiled import Compiled
-from vsense_offline.estimators.spectral import design_smoother, errors_under
+from vsense_offline.estimators.wiener.designer import design_smoother, errors_under
 from vsense_offline.experiments.experiment import Experiment, mean_spectra
 from vsense_offline.learning.measured import LearnedRig, TitledTable
 from vsense_offline.modal.spectral import SpectralProblem
@@ -58,13 +58,13 @@ def judge(learned: LearnedRig, lag: int) -> HeldOut | None:
         return None
     parts = [part for pair in scored for part in _replayed(learned, design.compiled, *pair)]
     tests = [test.with_values(test.values[held]) for test, held in scored]
-    load = mean_spectra(tests, slice(len(problem.bands)))
+    load = mean_spectra(tests, slice(problem.forces))
     as_tested = replace(problem, load=load, frequency_error=0.0, noise=0 * problem.noise)
     errors, innovations = errors_under(as_tested, design)
-    axis = design.expected.axis
-    inside = problem.in_band(problem.rate * axis.cycles)
-    predicted = np.sqrt(axis.weights @ (errors * inside))
-    expected = np.sqrt(axis.weights @ (innovations * inside.any(axis=1, keepdims=True)))
+    weights = design.loading.weights
+    inside = problem.in_band(design.loading.hz)
+    predicted = np.sqrt(weights @ (errors * inside))
+    expected = np.sqrt(weights @ (innovations * inside.any(axis=1, keepdims=True)))
     error = _rms(part.error for part in parts)
     truth = _rms(part.truth for part in parts)
     measured = [part for part in parts if not part.test.synthetic]
@@ -73,7 +73,7 @@ def judge(learned: LearnedRig, lag: int) -> HeldOut | None:
         excess=error / predicted.clip(1e-300),
         prediction_excess=_rms(part.innovation for part in parts) / expected,
         seconds=sum(len(part.truth) for part in measured) / problem.rate,
-        traces=[_trace(problem, measured, i) for i in range(len(problem.bands)) if measured],
+        traces=[_trace(problem, measured, i) for i in range(problem.forces) if measured],
     )
 
 
@@ -90,7 +90,7 @@ def _replayed(
     problem = learned.problem
     lag = compiled.lag
     count = len(test) - lag - 1
-    edges = [len(problem.bands), len(problem.bands) + problem.sensors]
+    edges = [problem.forces, problem.forces + problem.sensors]
     forces, sensors, outputs = np.hsplit(test.values - test.offsets, edges)
     matrix = np.vstack([compiled.matrix, compiled.predict])  # the prediction as further estimates
     model = Model(problem.rate, lag, matrix, learned.sensors, learned.estimates, learned.sensors)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsense.model import Array
-from vsense_offline.build.kept_out import KeptOut, judge
+from vsense_offline.build.held_out import HeldOut, judge
 from vsense_offline.build.other_loads import uneven_tests, weak_ranges
 from vsense_offline.estimators.accuracy import Smoothed
 from vsense_offline.estimators.ranking import judged_on_outputs
@@ -53,33 +53,33 @@ class Learned(Description):
 
 def against_its_tests(
     rig: Rig, learned: LearnedRig, problem: SpectralProblem, design: Smoothed
-) -> tuple[Smoothed, KeptOut | None]:
-    """The design for `problem`, with its errors scaled to what the kept-out samples show."""
+) -> tuple[Smoothed, HeldOut | None]:
+    """The design for `problem`, with its errors scaled to what the held-out samples show."""
     assert isinstance(design, SpectralDesign)
     learned = replace(learned, problem=problem)
     warnings = list(uneven_tests(rig, learned, design))
-    if kept_out := judge(learned, design.compiled.lag):
-        design = _corrected(problem, design, kept_out)
+    if held_out := judge(learned, design.compiled.lag):
+        design = _corrected(problem, design, held_out)
     else:
         warnings.append(
-            "no part of the tests could be kept out, so the stated errors are unchecked; "
+            "no part of the tests could be held out, so the stated errors are unchecked; "
             "give each force two hits or more, and records longer than the delay"
         )
     curve = design.by_frequency(problem.band)
     notes = (*_load_outside_the_band(learned, design), *weak_ranges(learned, curve))
-    return replace(design, notes=notes, warnings=tuple(warnings)), kept_out
+    return replace(design, notes=notes, warnings=tuple(warnings)), held_out
 
 
 def _corrected(
-    problem: SpectralProblem, design: SpectralDesign, kept_out: KeptOut
+    problem: SpectralProblem, design: SpectralDesign, held_out: HeldOut
 ) -> SpectralDesign:
     """Only what the tests could show: within the bands, and not what wrong frequencies add."""
     tested = design.errors
     if problem.frequency_error:
         tested = np.minimum(tested, errors_under(replace(problem, frequency_error=0), design)[0])
-    growth = kept_out.excess.clip(LEAST_EXCESS) ** 2 - 1
+    growth = held_out.excess.clip(LEAST_EXCESS) ** 2 - 1
     errors: Array = design.errors + problem.in_band(design.loading.hz) * tested * growth
-    excess = kept_out.prediction_excess.clip(1)
+    excess = held_out.prediction_excess.clip(1)
     compiled = replace(
         design.compiled,
         stds=np.sqrt(design.loading.weights @ errors),

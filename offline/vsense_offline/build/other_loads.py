@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from vsense.model import Array
-from vsense_offline.estimators.accuracy import Curve
-from vsense_offline.estimators.advice import POOR
-from vsense_offline.estimators.spectral import SpectralDesign, errors_under
+from vsense_offline.estimators.accuracy import POOR, Curve
+from vsense_offline.estimators.wiener.designer import SpectralDesign, errors_under
 from vsense_offline.learning.measured import LearnedRig
 from vsense_offline.numerics.arrays import runs
 from vsense_offline.rig.rig import Rig
@@ -20,18 +19,17 @@ FEWEST_CELLS = 3  # of the curve: fewer are a notch or a band's edge
 def uneven_tests(rig: Rig, learned: LearnedRig, design: SpectralDesign) -> Iterator[str]:
     """The error is stated for the tests' load, which may leave out the weak parts of a band."""
     problem = learned.problem
-    axis = design.expected.axis
+    weights = design.loading.weights
     unstated = np.array([not (force.rms or force.shaped) for force in rig.forces])
 
     def even(hz: Array) -> Array:
         load = problem.load(hz)
         inside = problem.in_band(hz)[:, : len(unstated)]
-        weights = axis.weights[:, None] * inside
-        level = np.sum(weights * load, axis=0) / weights.sum(axis=0).clip(1e-300)
+        level = weights @ (inside * load) / (weights @ inside).clip(1e-300)
         return np.where(inside & unstated, level, load)
 
     spread = errors_under(replace(problem, load=even), design)[0]
-    growth = np.sqrt(axis.weights @ spread / (axis.weights @ design.errors))
+    growth = np.sqrt(weights @ spread / (weights @ design.errors))
     for force, factor in zip(rig.forces, growth[: len(unstated)] * unstated, strict=True):
         if factor > UNTRUE:
             yield (

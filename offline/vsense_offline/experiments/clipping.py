@@ -8,9 +8,9 @@ from vsense_offline.numerics.arrays import runs
 
 AT_THE_LIMIT = 1e-3  # of the channel's span: an amplifier's limit is no sharper
 EXACT = 1e-6  # of the span: a converter's limit, but for round-off
-# Around a smooth peak, as many samples lie within a distance of the top as between that distance
-# and four times it. A clipped peak has at least twice as many at the top.
-NEAR = 4.0
+# Around a smooth peak, fewer samples lie within a distance of the top than between that distance
+# and six times it. A clipped peak has at least twice as many at the top.
+NEAR = 6.0
 PILED_UP = 2.0
 FEWEST_SAMPLES = 3  # two may be equal by symmetry
 FEWEST_LEVELS = 100  # even an 8-bit converter has more between zero and its limit

@@ -52,7 +52,7 @@ class FrfTest:
             nearest = np.searchsorted(self.hz, hz).clip(max=len(self.hz) - 1)
             coherence = np.nan_to_num(self.coherence[nearest], nan=1).clip(LEAST_COHERENCE, 1)
             frfs *= 1 + np.sqrt(1 / coherence - 1) * np.exp(2j * np.pi * random.random(frfs.shape))
-        skirts = (hz / hz.clip(*band).clip(1e-300)).clip(1e-9)
+        skirts = (hz / hz.clip(band[0], band[1]).clip(1e-300)).clip(1e-9)
         amplitude = (np.minimum(skirts, 1 / skirts) ** 4).clip(OUTSIDE_THE_BAND)
         amplitude *= (hz > 0) & (hz < rate / 2)
         lines = (amplitude * phases)[:, None] * np.column_stack([np.ones(len(hz)), frfs])

@@ -75,7 +75,7 @@ def read_frf_tests(
         notes = []
     tests = []
     for name, (hz, frfs, *coherence) in parts.items():
-        for response in np.flatnonzero(np.ptp(np.abs(frfs), axis=0) == 0):
+        for response in np.flatnonzero(np.ptp(np.abs(frfs), axis=0) == 0).tolist():
             test.fail("", f"the FRF of {responses[response].name!r} is constant: a dead channel")
         index = names.index(name)
         late = latencies_of(test, responses) - latencies_of(test, forces)[index]

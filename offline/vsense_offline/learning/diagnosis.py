@@ -40,7 +40,7 @@ def check_excitation(
         inside = spectra(hz)[:, 0]
         usual = max(inside.mean(), np.average(spectra.power[:, 0], weights=spectra.widths))
         weak = inside < UNEXCITED * usual
-        widest = sorted(sorted(runs(weak), key=lambda run: run.start - run.stop)[:3])
+        widest = sorted(runs(weak), key=lambda run: run.start - run.stop)[:3]
         where = ", ".join(f"{hz[run][0]:.3g} to {hz[run][-1]:.3g} Hz" for run in widest)
         if weak.mean() > MOST_UNEXCITED:
             raise DesignError(

@@ -20,7 +20,7 @@ from vsense_offline.learning.learned_modes import LearnedModes, learned_modes
 from vsense_offline.learning.service_load import ServiceLoad, excited_band
 from vsense_offline.modal.linear import sampling_window
 from vsense_offline.modal.problem import Conditioning
-from vsense_offline.modal.spectral import SpectralProblem
+from vsense_offline.modal.spectral import COMPLIANCE, SpectralProblem
 from vsense_offline.numerics.arrays import Complex
 from vsense_offline.numerics.spectra import diagonals
 from vsense_offline.rig.channels import DERIVATIVE, Force
@@ -29,8 +29,6 @@ from vsense_offline.rig.rig import Rig
 
 TitledTable = tuple[str, tuple[str, ...], Sequence[tuple[str, ...]]]  # title, header, rows
 
-# Stiffer springs raise the frequencies by a factor, and divide a response by this power of it.
-COMPLIANCE = {"displacement": 2, "strain": 2, "velocity": 1}
 LEAST_OFFSET = 0.05  # of a channel's RMS: a smaller mean may be that of the vibration itself
 LOUDER = 1.5  # in power: a smaller ratio is within the error of an `rms`
 FRF_NOISE = 1e-3  # of a sensor's signal, where neither the tests nor the rig show its noise
@@ -95,7 +93,7 @@ def learn_rig(rig: Rig, further: Sequence[Channel] = ()) -> LearnedRig:
 
     drifting = np.array([DERIVATIVE[s.quantity] > 0 or s.drift for s in rig.sensors])
     offsets = _offsets(tests)[len(forces) :][: len(rig.sensors)] * (bands.min() > 0)
-    sees_static = np.count_nonzero(~drifting & (offsets == 0)) >= len(forces)
+    sees_static = int(np.count_nonzero(~drifting & (offsets == 0))) >= len(forces)
     loads = [
         ServiceLoad(force, index, learning.tests, smoother.rolloff, sees_static)
         for index, force in enumerate(forces)

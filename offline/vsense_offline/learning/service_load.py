@@ -1,17 +1,18 @@
 """The forces to expect in service, from what the rig states and what its tests show."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from vsense.model import Array
 from vsense_offline.experiments.experiment import Experiment, driven_by, mean_spectra
+from vsense_offline.modal.load_spectra import load_density
 from vsense_offline.rig.channels import Force
 
 LEAST_LOAD = 0.25  # of the mean density in the band: the design allows for this anywhere in it
-LOWER_ORDER = 4  # of the band's lower edge
-BELOW_THE_BAND = 0.3  # of the density in the band, where the sensors see static load
+TONE_RESOLUTION = 5e-4  # of the top of the band: a few lines of the designer's grid
 EXCITED = 0.03  # of a force's usual density
 USABLE = 0.44  # of the sample rate: a logger's anti-aliasing filter starts here
 LOWEST = 0.01  # of the top of a band that is taken from the tests
@@ -32,9 +33,9 @@ def excited_band(tests: Sequence[Experiment], force: int) -> tuple[float, float]
 class ServiceLoad:
     """One force. Densities are one-sided, and different forces are taken as independent.
 
-    A force with an `rms` or a spectrum fills its band as stated. One that was tested by hammer or
-    FRFs fills it evenly, at the level of the test. Any other is expected to be as in its tests,
-    outside its band too.
+    A force with an `rms`, a spectrum or tones fills its band as stated. One that was tested by
+    hammer or FRFs fills it evenly, at the level of the test. Any other is expected to be as in its
+    tests, outside its band too.
     """
 
     force: Force
@@ -44,37 +45,35 @@ class ServiceLoad:
     sees_static: bool  # then static load is never ruled out: a steep lower edge is slow to settle
 
     def __post_init__(self) -> None:
-        assert self.force.band
-        self._low, self._high = self.force.band
-        self._inside = np.linspace(self._low, self._high, 1000)
+        force = self.force
+        assert force.band
+        self._low, self._high = force.band
         acted = driven_by(self.tests, self.index)
         steady = [test for test in acted if test.steady]
         self._tested = mean_spectra(steady or acted, [self.index])
-        self._is_steady = bool(steady)
-        self._as_stated = bool(self.force.rms or self.force.shaped or not steady)
-        self.from_hits = not (steady or self.force.rms) and any(test.hits for test in acted)
-        in_tests = np.sqrt(self._tested(self._inside).mean() * (self._high - self._low))
-        self.rms = self.force.rms or (float(in_tests) if steady or self.from_hits else 1.0)
-        self.louder = float(self.rms / in_tests) ** 2 if steady else 1.0
+        self._as_stated = bool(force.rms or force.shaped or force.tones or not steady)
+        self.from_hits = not (steady or force.rms) and any(test.hits for test in acted)
+        level = self._tested(np.linspace(self._low, self._high, 1000)).mean()
+        in_tests = float(np.sqrt(level * (self._high - self._low)))
+        broad = in_tests if steady or self.from_hits else 1.0
+        self.rms = force.rms or math.hypot(broad, *(tone.rms or 0 for tone in force.tones))
+        self.louder = (self.rms / in_tests) ** 2 * bool(steady)  # in power, than a steady test
 
     def expected(self, hz: Array) -> Array:
         """What errors are stated for."""
-        if self._as_stated:
-            return self._stated(hz) * (hz >= self._low) * (hz <= self._high)
-        return self._as_tested(hz)
+        if not self._as_stated:
+            return self._tested(hz)[:, 0]
+        broad = replace(self.force, rms=self.rms).powers()[0] / (self._high - self._low)
+        mean = self.force.density(np.linspace(self._low, self._high, 1000)).mean()
+        inside = np.maximum(self._stated(hz), broad * self.force.density(hz) / mean)
+        return inside * (hz >= self._low) * (hz <= self._high)
 
     def possible(self, hz: Array) -> Array:
         """What the design allows for: some load all over the band, and a little beyond."""
-        lower = 1 / (1 + (self._low / hz.clip(1e-9 * self._high)) ** (2 * LOWER_ORDER))
-        upper = 1 / (1 + (hz / self._high) ** (2 * self.rolloff))
-        skirted = self._stated(hz) * lower.clip(BELOW_THE_BAND * self.sees_static) * upper
-        return np.maximum(self._as_tested(hz), skirted * (1 if self._as_stated else LEAST_LOAD))
+        stated = self._stated(hz) * (1 if self._as_stated else LEAST_LOAD)
+        return np.maximum(stated, self._tested(hz)[:, 0] * self.louder)
 
     def _stated(self, hz: Array) -> Array:
-        """Level beyond the ends of the band."""
-        shape = self.force.density(hz.clip(self._low, self._high))
-        level = self.rms**2 / (self._high - self._low)
-        return np.asarray(level * shape / self.force.density(self._inside).mean())
-
-    def _as_tested(self, hz: Array) -> Array:
-        return self._tested(hz)[:, 0] * self.louder * self._is_steady
+        """With gentle edges, and with the tones."""
+        force = replace(self.force, rms=self.rms)
+        return load_density(force, hz, self.rolloff, self.sees_static, TONE_RESOLUTION * self._high)

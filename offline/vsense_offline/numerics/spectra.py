@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.fft import rfft, rfftfreq
 
 from vsense.model import Array
@@ -37,7 +38,7 @@ class SpectralCells:
         """Each channel's own density, interpolated at `hz`: (frequencies, channels)."""
         logs = np.log(self.power.clip(1e-300))
         columns = [np.interp(hz, self.hz, column) for column in logs.T]
-        return np.exp(np.reshape(columns, (-1, len(hz))).T)
+        return np.exp(np.reshape(columns, (len(columns), len(hz))).T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +90,6 @@ def averaged(periodograms: Iterable[Periodogram], edges: Array) -> SpectralCells
     return SpectralCells((edges[1:] + edges[:-1]) / 2, np.diff(edges), counts, density)
 
 
-def diagonals(densities: Complex) -> Array:
+def diagonals(densities: NDArray[np.inexact]) -> Array:
     """Each channel's own density, from a stack of cross-spectral matrices."""
     return np.asarray(np.einsum("...ii->...i", densities).real)

@@ -76,7 +76,7 @@ def stiffness_error(problem: Problem, measured: Sequence[Measured], stds: Array)
     """
     logs = np.log([item.hz / elastic_hz(problem)[item.mode - 1] for item in measured])
     variance = max(stds @ stds / len(logs) ** 2, logs.var() / max(1, len(logs) - 1))
-    return rounded(min(2 * np.sqrt(variance), 1), 2)
+    return rounded(min(2 * float(variance) ** 0.5, 1), 2)
 
 
 def fit_damping(before: Damping, measured: Sequence[Measured], pin: bool) -> Damping:

@@ -120,7 +120,8 @@ class ForcedSpectra:
         """Seconds by which each sensor lags the forces, or 0 where that does not show."""
         forces = self.forces.shape[1]
         lines = Periodogram(self.hz, np.hstack([self.forces, self.sensors]), 1 / self.seconds, 1.0)
-        cells = lines.cells(np.arange(0, len(self.hz), 4 * forces * len(self.hits)))
+        count = max(2, len(self.hz) // (4 * forces * len(self.hits)))
+        cells = lines.cells(np.arange(count) * len(self.hz) // count)
         frfs = h1(cells, forces)[0] * np.abs(self.forces).max(axis=0)
         squares = np.sum(frfs**2, axis=2) * (-1.0) ** derivative
         reach = max(LONGEST_LATENCY / self.rate, 2 / self.hz[-1])
@@ -156,7 +157,7 @@ def _forced_lines(hz: Array, forces: Complex, sensors: Complex) -> Indices:
     level = uniform_filter1d(power, wide).clip(0)
     strong = level >= EXCITED**2 * level.max()
     periodogram = Periodogram(hz, np.hstack([forces, sensors]), hz[1] - hz[0], 1.0)
-    cells = periodogram.cells(np.arange(0, len(hz), COHERENCE_LINES))
+    cells = periodogram.cells(np.arange(max(1, len(hz) // COHERENCE_LINES)) * COHERENCE_LINES)
     best = np.interp(hz, cells.hz, h1(cells, forces.shape[1])[1].max(axis=1))
     followed = uniform_filter1d(best, max(wide, 3 * COHERENCE_LINES)) > COHERENT
     usable = strong | (followed & (level >= FAINTEST**2 * level.max()))
