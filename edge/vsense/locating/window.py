@@ -18,7 +18,7 @@ from vsense.model import Array
 
 Complex = NDArray[np.complex128]
 
-PERIODS = 128  # at least. There are then as many lines, which resolve some forty modes
+PERIODS = 128  # there are then as many lines, which resolve some forty modes
 DECAY = 5.0  # σ times the window's length: under 1 % of an undamped response is cut off
 
 
@@ -34,8 +34,8 @@ class HitWindow:
 
     @cached_property
     def length(self) -> int:
-        """Samples; a power of two."""
-        return int(2 ** np.ceil(np.log2(PERIODS * self.period)))
+        """Samples; a multiple of 64, which transforms quickly."""
+        return 64 * int(np.ceil(PERIODS * self.period / 64))
 
     @cached_property
     def taper(self) -> Array:
