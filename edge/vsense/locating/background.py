@@ -1,18 +1,60 @@
-"""What the sensors would have read without the hit.
+"""What the sensors would have read without a hit.
 
 Offsets, a machine's tones and the ringing of an earlier hit all go on through a hit, and all can be
-predicted from the readings before it. Each sensor gets an autoregressive model by Burg's method,
-which is always stable. What that model cannot predict is the noise that the fit must allow for.
+predicted from the readings before it. Each sensor gets an autoregressive model by least squares,
+which is exact for a sum of damped sinusoids. What it cannot predict is noise, or something new.
 """
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vsense.locating.window import HitWindow
 from vsense.model import Array
 
 ORDER = 64  # two poles for each of the thirty or so modes and tones that can matter
-SAMPLES_PER_TERM = 4  # with fewer, the model fits the noise
+RIDGE = 1e-9  # of the readings' power. It keeps the equations regular where there is no noise
 MEDIAN_SQUARE = 0.455  # of a Gaussian variable of unit variance
+RUNAWAY = 2.0  # times the largest reading: ringing and tones do not grow
+
+
+@dataclass(frozen=True, eq=False)
+class Background:
+    """Σ terms[k] (y[n - k] - offsets) is the innovation. Every array has a column for each sensor."""
+
+    offsets: Array
+    terms: Array
+
+    @classmethod
+    def of(cls, readings: Array) -> Self:
+        """From several times ORDER readings."""
+        offsets = readings.mean(axis=0)
+        newest_first = sliding_window_view((readings - offsets).T, ORDER + 1, axis=1)[..., ::-1]
+        lagged = np.ascontiguousarray(newest_first)
+        products = lagged.transpose(0, 2, 1) @ lagged
+        ridge = RIDGE * products.max(axis=(1, 2), keepdims=True)
+        ridge[ridge == 0] = 1.0  # a sensor that did not change predicts nothing
+        weights = np.linalg.solve(products[:, 1:, 1:] + ridge * np.eye(ORDER), products[:, 1:, :1])
+        return cls(offsets, np.vstack([np.ones(len(offsets)), -weights[..., 0].T]))
+
+    def innovations(self, readings: Array) -> Array:
+        """For all but the first ORDER readings."""
+        pairs = zip((readings - self.offsets).T, self.terms.T, strict=True)
+        return np.column_stack([np.convolve(column, terms, "valid") for column, terms in pairs])
+
+    def continued(self, readings: Array, count: int) -> Array:
+        """The next `count` readings, if nothing new happened."""
+        centred = readings - self.offsets
+        weights = -self.terms[:0:-1]
+        limits = RUNAWAY * abs(centred).max(axis=0)
+        course = np.concatenate([centred[-ORDER:], np.zeros((count, len(limits)))])
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row in range(count):
+                course[row + ORDER] = np.einsum("ks,ks->s", weights, course[row : row + ORDER])
+        bounded = abs(course).max(axis=0) <= limits
+        return self.offsets + np.where(bounded, course[ORDER:], 0.0)
 
 
 def without_background(window: HitWindow, before: Array, after: Array) -> tuple[Array, Array]:
@@ -20,34 +62,9 @@ def without_background(window: HitWindow, before: Array, after: Array) -> tuple[
 
     Readings are (samples, sensors), and variances are (lines, sensors).
     """
-    offsets = before.mean(axis=0)
-    terms, variances = _burg(before - offsets, min(ORDER, len(before) // SAMPLES_PER_TERM))
-    predicted = offsets + _continued(before - offsets, terms, len(after))
-    gains = abs(window.spectrum(terms)) ** -2
-    return after - predicted, variances * gains * np.sum(window.taper**2)
-
-
-def _burg(samples: Array, order: int) -> tuple[Array, Array]:
-    """For each column, the terms a of Σ a[k] y[n - k] = e[n], and the variance of e.
-
-    The variance comes from the median, since an earlier hit may lie among the samples.
-    """
-    terms = np.eye(order + 1, 1).repeat(samples.shape[1], axis=1)
-    forward = backward = samples
-    for step in range(1, order + 1):
-        forward = forward[1:]
-        backward = backward[:-1]
-        energy = np.sum(forward**2 + backward**2, axis=0).clip(np.finfo(float).tiny)
-        reflection = -2 * np.sum(forward * backward, axis=0) / energy
-        terms[: step + 1] += reflection * terms[step::-1]
-        forward, backward = forward + reflection * backward, backward + reflection * forward
-    return terms, np.median(forward**2, axis=0) / MEDIAN_SQUARE
-
-
-def _continued(samples: Array, terms: Array, count: int) -> Array:
-    order = len(terms) - 1
-    weights = -terms[:0:-1]
-    course = np.concatenate([samples[len(samples) - order :], np.zeros((count, terms.shape[1]))])
-    for row in range(count):
-        course[row + order] = np.sum(weights * course[row : row + order], axis=0)
-    return course[order:]
+    background = Background.of(before)
+    # From the median, since an earlier hit may lie among the readings.
+    innovation = np.median(background.innovations(before) ** 2, axis=0) / MEDIAN_SQUARE
+    gains = abs(window.spectrum(background.terms)) ** -2
+    added = after - background.continued(before, len(after))
+    return added, innovation * gains * np.sum(window.taper**2)

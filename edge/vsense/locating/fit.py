@@ -18,15 +18,16 @@ from vsense.locating.window import Complex, HitWindow
 from vsense.model import Array
 
 SHORTLIST = 160  # places; enough for the neighbours of four mirror images
-CONTACT = 4.0  # periods of the band's upper edge. A pulse that reaches that edge lasts about two
 MOST_CONTACTS = 4
 # A further contact must remove a quarter of the residual, which is five times what it would by
 # chance, and be a tenth of the hit in size. A weaker one would only absorb the model's error.
 WORTH_OF_RESIDUAL = 0.25
 WORTH_OF_READINGS = 0.01
-# The lines outside the band are not known. This weight on them, of a line in the band, keeps the
-# equations regular and takes the smoothest pulse that fits.
+PUSHING = 0.6  # a contact only pushes: the least of |Σ f| / Σ |f|, which a full wave would make 0
+# The lines outside the band are not known. A small weight on them, against that of the lines at the
+# band's edge, keeps the equations regular and takes the smoothest pulse that fits.
 OUTSIDE_THE_BAND = 1e-3
+EDGE_LINES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +40,12 @@ class Fit:
     contacts: int
 
 
-def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array) -> Fit:
-    """`spectrum` and `weights` are (lines, sensors)."""
+def pushes(force: Array) -> bool:
+    return bool(abs(force.sum()) > PUSHING * abs(force).sum())
+
+
+def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array, width: int) -> Fit:
+    """`spectrum` and `weights` are (lines, sensors). A contact lasts `width` samples."""
     total = np.sum(weights * abs(spectrum) ** 2)
     modal = np.einsum("lsc,ls->cl", places.responses.conj(), weights * spectrum)
     cross = places.loads.T @ modal.real + 1j * (places.loads.T @ modal.imag)
@@ -50,15 +55,18 @@ def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array) -> Fit:
         explained = np.sum((cross.real**2 + cross.imag**2) / power, axis=1)
         tried = np.argsort(-explained)[:SHORTLIST]
     elif len(tried) > SHORTLIST:
-        first = _Pursuit(places.window, cross, power, total).with_contact(None)
+        first = _Pursuit(places.window, cross, power, total, width).with_contact(None)
         tried = np.argsort(first.residuals)[:SHORTLIST]
 
-    pursuit = _Pursuit(places.window, cross[tried], power[tried], total)
+    pursuit = _Pursuit(places.window, cross[tried], power[tried], total, width)
     best = pursuit.with_contact(None)
     contacts = 1
     while contacts < MOST_CONTACTS and (left := best.residuals.min()) > WORTH_OF_READINGS:
         further = pursuit.with_contact(best)
-        if left - further.residuals.min() < max(WORTH_OF_RESIDUAL * left, WORTH_OF_READINGS):
+        place = further.residuals.argmin()
+        if left - further.residuals[place] < max(WORTH_OF_RESIDUAL * left, WORTH_OF_READINGS):
+            break
+        if not pushes(further.forces[place, further.samples[place, -width:]]):
             break
         best = further
         contacts += 1
@@ -79,12 +87,16 @@ class _Solution:
 class _Pursuit:
     """The normal equations, which are Toeplitz in the force's samples. A row for each place."""
 
-    def __init__(self, window: HitWindow, cross: Complex, power: Array, total: float) -> None:
+    def __init__(
+        self, window: HitWindow, cross: Complex, power: Array, total: float, width: int
+    ) -> None:
         self._window = window
         self._total = total
-        self._width = round(CONTACT * window.period) | 1
-        self._cross = self._on_all_lines(cross, 0.0)
-        self._power = self._on_all_lines(power, OUTSIDE_THE_BAND * power.mean(axis=1)[:, None])
+        self._width = width
+        outside = (0, 0), (window.lines[0], window.length // 2 - window.lines[-1])
+        self._cross = np.pad(cross, outside)
+        self._power = OUTSIDE_THE_BAND * np.pad(power, outside, "mean", stat_length=EDGE_LINES)
+        self._power[:, window.lines] = power
         self._correlation = self._in_time(self._cross)
         self._autocorrelation = self._in_time(self._power)
 
@@ -105,18 +117,14 @@ class _Pursuit:
 
     def _next_contact(self, last: _Solution | None) -> Indices:
         """Around the sample at which one more impulse would remove the most."""
-        missing = self._correlation
+        missing = abs(self._correlation)
         if last:
             missing = self._in_time(self._cross - self._power * np.fft.rfft(last.forces))
+            missing *= np.sign(last.forces.sum(axis=1, keepdims=True))  # it pushes the same way
         # Later than halfway the taper leaves under a tenth, and the response is cut short.
-        centres = abs(missing[:, : self._window.length // 2]).argmax(axis=1)
+        centres = missing[:, : self._window.length // 2].argmax(axis=1)
         return (centres[:, None] - self._width // 2).clip(0) + np.arange(self._width)
 
-    def _on_all_lines(self, in_band: Array | Complex, outside: Array | float) -> Complex:
-        spectra = np.full((len(in_band), self._window.length // 2 + 1), outside, complex)
-        spectra[:, self._window.lines] = in_band
-        return spectra
-
-    def _in_time(self, spectra: Complex) -> Array:
+    def _in_time(self, spectra: Complex | Array) -> Array:
         """Σ Re(spectrum e^{iωn}) over the lines."""
         return np.fft.irfft(spectra) * (self._window.length / 2)

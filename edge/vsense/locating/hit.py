@@ -63,8 +63,8 @@ class Hit(HitPlace):
         return {"t": self.t, **super().as_dict(), **own, "alternatives": alternatives}
 
 
-def describe(found: Found, start: float, flags: int) -> Hit:
-    """`start` is the time of the first sample of the fit's window."""
+def describe(found: Found, start: float, flags: int, sound: bool) -> Hit:
+    """`start` is the time of the window's first sample. Only `sound` sensors were fitted, or not."""
     fit = found.fit
     window = fit.places.window
     good = fit.residuals <= NEARLY_FACTOR * fit.residuals[0] + NEARLY_EXCESS
@@ -78,7 +78,7 @@ def describe(found: Found, start: float, flags: int) -> Hit:
         t=float(start + forces[0].argmax() / (OVERSAMPLING * window.rate * found.drift)),
         impulse=float(fit.forces[0].sum() / window.rate),
         contacts=fit.contacts,
-        at_least=bool(sharp or flags & Flags.CLIPPED),
+        at_least=bool(sharp or (flags & Flags.CLIPPED and not sound)),
         alternatives=tuple(others[:MOST_ALTERNATIVES]),
         misfit=found.misfit,
         drift=found.drift,

@@ -12,7 +12,6 @@ from vsense.locating.places import HitPlaces
 from vsense.locating.search import search
 from vsense.model import Array, Model
 
-MOST_MISFIT = 0.35  # hits on a model that is 3 % out leave under 0.2, and other loads over 0.45
 BOUNCE = 0.25  # seconds. A hand-held hammer that rebounds is back well within this
 UNTRUE = Flags.FILLED | Flags.CLIPPED | Flags.STUCK | Flags.LOST  # the reading is not the motion
 
@@ -59,32 +58,36 @@ class HitLocator:
                 found += self.finish()
                 self._run = _Run(self.places, time[rows[0]], readings[rows[0]])
             self._run.append(time[rows], readings[rows], marks[rows])
-            found += self._run.decide(self.places.window.length)
+            found += self._run.decide(finished=False)
         return found
 
     def finish(self) -> list[Hit | Unplaced]:
         """At the end of the readings: what was still waiting for the rest of its window."""
-        found = self._run.decide(1) if self._run else []
+        found = self._run.decide(finished=True) if self._run else []
         self._run = None
         return found
 
 
 class _Run:
-    """Readings without a gap. Rest is assumed before them, for a record triggered by its hit."""
+    """Readings without a gap. Rest is assumed before them, for a record triggered by its hit.
+
+    Rows are numbered from the first real one, and only the recent ones are kept.
+    """
 
     def __init__(self, places: HitPlaces, start: float, first: Array) -> None:
         self._places = places
         self._detector = OnsetDetector(places.window, places.noise)
-        self._rest = places.window.length + self._detector.hop
-        self._first = 0  # the number of the oldest row that is kept
+        # The contact may come a little before the frame that its waves reach.
+        self._lead = 2 * self._detector.hop
+        self._kept = self._detector.history + self._lead
+        self._oldest = -self._kept
+        self._scanned = 0  # the rows before this one have been searched for onsets
         self._onsets: list[int] = []
         self._resume = 0  # an onset before this row belongs to the last one
         self._last: Hit | None = None
-        self.time = start + np.arange(-self._rest - self._detector.blind, 0) / places.window.rate
-        self._readings = np.tile(np.nan_to_num(first), (len(self.time), 1))
+        self.time = start + np.arange(self._oldest, 0) / places.window.rate
+        self._readings = np.tile(np.nan_to_num(first), (self._kept, 1))
         self._marks = np.zeros(self._readings.shape, np.uint8)
-        self._seeing = len(self.time) + self._detector.blind  # from this row, a background is known
-        self._detector.add(self._readings)
 
     def append(self, time: Array, readings: Array, marks: NDArray[np.uint8]) -> None:
         missing = ~np.isfinite(readings)
@@ -92,41 +95,47 @@ class _Run:
         self.time = np.concatenate([self.time, time])
         self._readings = np.concatenate([self._readings, readings])
         self._marks = np.concatenate([self._marks, marks | missing * np.uint8(Flags.FILLED)])
-        self._onsets += self._detector.add(readings)
 
-    def decide(self, needed: int) -> list[Hit | Unplaced]:
-        """Judges each onset whose window has at least `needed` rows."""
-        hop = self._detector.hop
-        end = self._first + len(self.time)
+    def decide(self, finished: bool) -> list[Hit | Unplaced]:
+        """Judges each onset whose window is full; or once the run has `finished`, every one."""
+        detector = self._detector
+        end = self._oldest + len(self.time)
+        while self._scanned + (1 if finished else detector.step) <= end:
+            before, new = self._around(self._scanned, detector.history, detector.step)
+            self._onsets += [self._scanned + row for row in detector.onsets(before, new)]
+            self._scanned += detector.step
         found: list[Hit | Unplaced] = []
-        while self._onsets and self._onsets[0] - hop + needed <= end:
-            onset = self._onsets.pop(0)
-            if onset >= self._resume:
+        while self._onsets and (finished or self._onsets[0] + self._places.window.length <= end):
+            if (onset := self._onsets.pop(0)) >= self._resume:
                 found += self._judge(onset)
-        self._forget(min([end - 2 * hop, *self._onsets]) - self._rest)
+        self._forget(min([self._scanned, *self._onsets]) - self._kept)
         return found
+
+    def _around(self, row: int, before: int, after: int) -> tuple[Array, Array]:
+        index = row - self._oldest
+        return self._readings[index - before : index], self._readings[index : index + after]
 
     def _judge(self, onset: int) -> list[Hit | Unplaced]:
         length = self._places.window.length
-        start = onset - self._detector.hop - self._first  # the contact precedes its waves
-        before = self._readings[start - length : start]
-        after = self._readings[start : start + length]
-        marks = np.bitwise_or.reduce(self._marks[start : start + length // 2])
+        start = onset - self._lead - self._oldest
+        before, after = self._around(onset - self._lead, length, length)
+        marks = np.bitwise_or.reduce(self._marks[start : start + length // 2]) & np.uint8(UNTRUE)
         marks[np.ptp(after, axis=0) == 0] |= np.uint8(Flags.STUCK)
-        sound = (marks & UNTRUE) == 0
-        found = search(self._places, before, after, (sound | ~sound.any()).astype(float))
-        flags = int(np.bitwise_or.reduce(marks) & UNTRUE)
-        if found.misfit <= MOST_MISFIT:
-            self._resume = onset + length // 2
-            hit = describe(found, self.time[start], flags)
+        flags = int(np.bitwise_or.reduce(marks))
+        # A doubtful sensor is left out, unless all are.
+        usable = (marks == 0) | marks.all()
+        found = search(self._places, before, after, usable.astype(float))
+        if found.is_hit:
+            self._resume = onset + length // 2 - self._lead
+            hit = describe(found, self.time[start], flags, sound=not marks.all())
             if self._rebounds(hit.t, hit):
                 return []
             self._last = hit
             return [hit]
-        self._resume = onset + self._detector.blind
-        t = float(self.time[onset + self._detector.hop - self._first])
-        if onset < self._seeing or self._rebounds(t, None):
-            return []
+        self._resume = onset + self._detector.memory
+        t = float(self.time[onset - self._oldest])
+        if onset < self._detector.memory or self._rebounds(t, None):
+            return []  # a record that starts in motion, or a bounce
         return [Unplaced(t, found.misfit, flags)]
 
     def _rebounds(self, t: float, hit: Hit | None) -> bool:
@@ -142,8 +151,8 @@ class _Run:
         return hit.place == last.place and hit.peak < last.peak
 
     def _forget(self, row: int) -> None:
-        dropped = max(row - self._first, 0)
-        self._first += dropped
+        dropped = max(row - self._oldest, 0)
+        self._oldest += dropped
         self.time = self.time[dropped:]
         self._readings = self._readings[dropped:]
         self._marks = self._marks[dropped:]

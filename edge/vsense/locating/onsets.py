@@ -1,59 +1,60 @@
 """When something sudden begins.
 
-The readings are cut into short overlapping frames, and each frame's spectrum is compared with those
-just before it, line by line. A hit raises most lines at once. Noise and a steady load raise few,
-ringing only falls, and a loud tone hides no more than its own lines.
+What the background does not predict is cut into short overlapping frames, and each frame's spectrum
+is compared with those just before it. A hit raises most lines at once, or a soft one the lowest.
+Noise and a steady load raise few, and ringing and tones are gone with the background.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
+from vsense.locating.background import ORDER, Background
 from vsense.locating.window import HitWindow, lines_in
 from vsense.model import Array
 
 LINES = 12  # in the band. Fewer would scatter more, and more would blur the time
-BACKGROUND = 8  # frames
-# The geometric mean of the lines' rise in power. For Gaussian noise on one sensor its logarithm
-# is -0.5 ± 0.55, so a rise of 10 is five standard deviations.
+EARLIER = 8  # frames that a frame is compared with
+# The geometric mean of the lines' rise in power. For Gaussian noise on one sensor its logarithm is
+# -0.5 ± 0.55, so a rise of 10 is five standard deviations. A third of the lines scatter more.
 RISE = 10.0
+SOFT_LINES = LINES // 3
+SOFT_RISE = 50.0
 
 
 class OnsetDetector:
-    """Takes readings in blocks of any size, with the same result."""
+    """It looks at `step` new samples at a time, with `history` samples before them."""
 
     def __init__(self, window: HitWindow, noise: Array) -> None:
         low, high = window.band
-        self.hop = round(LINES / 2 * window.rate / (high - low))
-        self._shape = np.hanning(2 * self.hop)
+        self.hop = round(LINES / 2 * window.rate / (high - low))  # half a frame
+        self.memory = (EARLIER + 2) * self.hop  # samples for which an onset masks a weaker one
+        self.step = self.hop * (window.length // 2 // self.hop)
+        self.history = max(window.length, ORDER + self.memory)
+        self._noise = noise
+        self._taper = np.hanning(2 * self.hop)
         self._lines = lines_in(window.band, 2 * self.hop, window.rate)
-        self._floor = noise**2 * np.sum(self._shape**2) + np.finfo(float).tiny
-        self._pending = np.zeros((0, len(noise)))
-        self._powers = np.zeros((0, len(self._lines), len(noise)))
-        self._frames = 0
+        phases = np.outer(self._lines, np.arange(ORDER + 1)) / (2 * self.hop)
+        self._transform = np.exp(-2j * np.pi * phases)
 
-    @property
-    def blind(self) -> int:
-        """Samples at the start in which no onset can be seen, for lack of a background."""
-        return (BACKGROUND + 1) * self.hop
+    def onsets(self, before: Array, new: Array) -> list[int]:
+        """The middle of each frame in which the power leaps, as a row of `new`.
 
-    def add(self, samples: Array) -> list[int]:
-        """The first sample, counted over all blocks, of each frame in which the power leaps."""
-        new = self._frame_powers(samples)
-        powers = np.concatenate([self._powers, new])
-        self._frames += len(new)
-        self._powers = powers[-BACKGROUND - 1 :]
-        if len(powers) < BACKGROUND + 2:
+        Both are (samples, sensors). The first frame is centred on the first new row.
+        """
+        if len(new) < self.hop:
             return []
-        # The frame just before overlaps this one, so it is no part of the background.
-        earlier = np.lib.stride_tricks.sliding_window_view(powers[:-2], BACKGROUND, axis=0)
-        rises = np.log(powers[BACKGROUND + 1 :] / earlier.mean(axis=-1)).mean(axis=(1, 2))
-        frames = self._frames - len(rises) + np.flatnonzero(rises > np.log(RISE))
-        return [int(frame) * self.hop for frame in frames]
+        background = Background.of(before)
+        innovations = background.innovations(np.vstack([before[-ORDER - self.memory :], new]))
+        frames = sliding_window_view(innovations, 2 * self.hop, axis=0)[:: self.hop]
+        centred = frames - frames.mean(axis=2, keepdims=True)
+        powers = abs(np.fft.rfft(centred * self._taper)[..., self._lines]) ** 2
+        # A quiet converter may repeat one value, and its next step is then no leap.
+        floor = abs(self._transform @ background.terms * self._noise).T ** 2 * sum(self._taper**2)
+        powers = np.maximum(powers, floor + np.finfo(float).tiny)
 
-    def _frame_powers(self, samples: Array) -> Array:
-        pending = np.concatenate([self._pending, samples])
-        count = max(len(pending) // self.hop - 1, 0)
-        self._pending = pending[count * self.hop :]
-        frames = pending[self.hop * np.arange(count)[:, None] + np.arange(2 * self.hop)]
-        centred = frames - frames.mean(axis=1, keepdims=True)
-        spectra = np.fft.rfft(centred * self._shape[:, None], axis=1)[:, self._lines]
-        return np.maximum(abs(spectra) ** 2, self._floor)
+        # The frame just before overlaps this one, so it is left out.
+        earlier = sliding_window_view(powers[:-2], EARLIER, axis=0).mean(axis=-1)
+        rises = (np.log(powers[EARLIER + 1 :]) - np.log(earlier)).mean(axis=1)
+        sharp = rises.mean(axis=1) > np.log(RISE)
+        soft = rises[:, :SOFT_LINES].mean(axis=1) > np.log(SOFT_RISE)
+        return [int(frame) * self.hop for frame in np.flatnonzero(sharp | soft)]

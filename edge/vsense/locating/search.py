@@ -6,12 +6,16 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from vsense.locating.background import without_background
-from vsense.locating.fit import Fit, fit_hit
+from vsense.locating.fit import Fit, fit_hit, pushes
 from vsense.locating.places import HitPlaces
-from vsense.locating.window import Complex
+from vsense.locating.window import Complex, HitWindow
 from vsense.model import Array
 
 MODEL_ERROR = 0.1  # of a response. A line that is ten times its noise then counts as much as any
+MOST_MISFIT = 0.35  # hits leave under 0.3 with frequencies 3 % out, and a random load over 0.6
+# In periods of the band's upper edge. A longer force is no hit, for so high a band.
+SHORTEST_CONTACT = 4.0
+LONGEST_CONTACT = 20.0
 # Temperature moves all natural frequencies alike, by a percent or two. The readings' spectrum at
 # that factor times s is then the model's at s. A step is half a bandwidth at 0.5 % of damping.
 DRIFT_STEP = 0.005
@@ -29,6 +33,12 @@ class Found:
     drift: float  # the structure's frequencies over the model's
     misfit: float  # the share of the readings' energy that the best place leaves unexplained
 
+    @property
+    def is_hit(self) -> bool:
+        return self.misfit <= MOST_MISFIT and pushes(
+            self.fit.forces[0] * self.fit.places.window.taper
+        )
+
 
 def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Found:
     """Readings are (samples, sensors), and the hit is early in `after`. `usable` is 1 or 0 each."""
@@ -37,17 +47,18 @@ def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Fou
     weighting = _Weighting(places, variances, usable)
     spectrum = window.spectrum(added)
     weights = weighting.lines_alike(spectrum)
-    coarse = fit_hit(places, spectrum, weights).places
+    width = _contact_width(window, weighting.force_above_noise(spectrum))
+    coarse = fit_hit(places, spectrum, weights, width).places
 
     likely = coarse.only(np.arange(min(DRIFT_PLACES, coarse.count)))
-    fits = (fit_hit(likely, window.spectrum(added, drift), weights) for drift in DRIFTS)
+    fits = (fit_hit(likely, window.spectrum(added, drift), weights, width) for drift in DRIFTS)
     drift = _least(np.array([fit.residuals[0] for fit in fits]))
 
     spectrum = window.spectrum(added, drift)
     weights = weighting.lines_alike(spectrum)
-    fit = fit_hit(coarse, spectrum, weights)
+    fit = fit_hit(coarse, spectrum, weights, width)
     if places.spacing:
-        fit = fit_hit(_with_places_between(fit.places), spectrum, weights)
+        fit = fit_hit(_with_places_between(fit.places), spectrum, weights, width)
     # With all lines alike, a tone that is switched on would pass for a pulse.
     by_force = _misfit(fit, spectrum, weighting.by_force(spectrum))
     return Found(fit, drift, max(float(fit.residuals[0]), by_force))
@@ -70,11 +81,23 @@ class _Weighting:
         """Each line counts as much as there is force on it."""
         return self._of(self._force_power(spectrum).mean() * self._usual)
 
+    def force_above_noise(self, spectrum: Complex) -> Array:
+        """Roughly the force's power on each line, wherever it acted."""
+        clear = abs(spectrum) ** 2 > self._noise / MODEL_ERROR
+        return self._force_power(spectrum * clear)
+
     def _force_power(self, spectrum: Complex) -> Array:
         return abs(spectrum) ** 2 / self._usual @ self._usable / self._usable.sum()
 
     def _of(self, power: Array) -> Array:
         return self._usable / (MODEL_ERROR**2 * power + self._noise + np.finfo(float).tiny)
+
+
+def _contact_width(window: HitWindow, force_power: Array) -> int:
+    """In samples. A Gaussian pulse lasts two periods of the frequency below which 95 % of it lies."""
+    reach = window.lines[np.searchsorted(np.cumsum(force_power), 0.95 * force_power.sum())]
+    periods = np.clip(2 * window.lines[-1] / reach, SHORTEST_CONTACT, LONGEST_CONTACT)
+    return round(periods * window.period) | 1
 
 
 def _misfit(fit: Fit, spectrum: Complex, weights: Array) -> float:

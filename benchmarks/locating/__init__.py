@@ -1,0 +1,1 @@
+"""Locating hits on a plate whose response is known in closed form."""
