@@ -20,6 +20,7 @@ MOST_ALTERNATIVES = 7  # a box has that many mirror images of a point
 # A Gaussian pulse whose spectrum at the band's edge is this share of its largest has a tenth of its
 # peak above the band.
 SHARP = 0.3
+TOUCHING = 0.1  # of the peak; well above the ripple of the fit
 OVERSAMPLING = 8  # finds a peak between samples to 1 %
 
 
@@ -49,6 +50,7 @@ class Hit(HitPlace):
 
     t: float  # of the peak, on the clock of the readings
     impulse: float  # in N·s, over all its contacts; negative against the direction
+    duration: float  # in seconds, from the start of the first contact to the end of the last
     contacts: int  # 2 for a double hit
     at_least: bool  # the true peak is higher: it is sharper than the band, or a sensor clipped
     alternatives: tuple[HitPlace, ...]  # places elsewhere that fit nearly as well
@@ -71,12 +73,14 @@ def describe(found: Found, start: float, flags: int, sound: bool) -> Hit:
     spectra = np.fft.rfft(fit.forces[good])
     forces = abs(np.fft.irfft(spectra, OVERSAMPLING * window.length)) * OVERSAMPLING * found.drift
     best, *others = (_place(fit, group, forces.max(axis=1)) for group in _groups(fit, len(forces)))
+    touching = np.flatnonzero(forces[0] >= TOUCHING * forces[0].max())
     in_band = abs(spectra[0, window.lines])
     sharp = in_band[-len(in_band) // 10 :].max() > SHARP * in_band.max()
     return Hit(
         **vars(best),
         t=float(start + forces[0].argmax() / (OVERSAMPLING * window.rate * found.drift)),
         impulse=float(fit.forces[0].sum() / window.rate),
+        duration=float(np.ptp(touching) / (OVERSAMPLING * window.rate * found.drift)),
         contacts=fit.contacts,
         at_least=bool(sharp or (flags & Flags.CLIPPED and not sound)),
         alternatives=tuple(others[:MOST_ALTERNATIVES]),

@@ -1,6 +1,7 @@
 """Hits in a stream of readings. Files and the monitor go through the same code."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -23,6 +24,9 @@ class Unplaced:
     t: float
     misfit: float
     flags: int
+
+    def as_dict(self) -> dict[str, Any]:
+        return asdict(self)
 
 
 class HitLocator:

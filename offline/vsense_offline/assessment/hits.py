@@ -1,7 +1,7 @@
 """The hits in a recording."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +28,7 @@ class LocatedHits:
         return {
             "name": self.name,
             "hits": [hit.as_dict() for hit in self.hits],
-            "unplaced": [asdict(event) for event in self.unplaced],
+            "unplaced": [event.as_dict() for event in self.unplaced],
             "warnings": list(self.warnings),
         }
 
