@@ -19,6 +19,7 @@ from vsense.model import Array
 
 SHORTLIST = 160  # places; enough for the neighbours of four mirror images
 MOST_CONTACTS = 4
+MOST_IN_CONTACT = 0.2  # of the window. A force that lasted longer could explain anything
 # A further contact must remove a quarter of the residual, which is five times what it would by
 # chance, and be a tenth of the hit in size. A weaker one would only absorb the model's error.
 WORTH_OF_RESIDUAL = 0.25
@@ -61,7 +62,8 @@ def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array, width: int) ->
     pursuit = _Pursuit(places.window, cross[tried], power[tried], total, width)
     best = pursuit.with_contact(None)
     contacts = 1
-    while contacts < MOST_CONTACTS and (left := best.residuals.min()) > WORTH_OF_READINGS:
+    most = min(MOST_CONTACTS, MOST_IN_CONTACT * places.window.length // width)
+    while contacts < most and (left := best.residuals.min()) > WORTH_OF_READINGS:
         further = pursuit.with_contact(best)
         place = further.residuals.argmin()
         if left - further.residuals[place] < max(WORTH_OF_RESIDUAL * left, WORTH_OF_READINGS):

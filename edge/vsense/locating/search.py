@@ -13,6 +13,10 @@ from vsense.model import Array
 
 MODEL_ERROR = 0.1  # of a response. A line that is ten times its noise then counts as much as any
 MOST_MISFIT = 0.35  # hits leave under 0.3 with frequencies 3 % out, and a random load over 0.6
+# A tone that is switched on passes for a pulse on all lines but its own. So its misfit is four
+# times as large or more when lines count by their force, and a hit's is about the same.
+TONAL_FACTOR = 2.0
+TONAL_EXCESS = 0.05
 # In periods of the band's upper edge. A longer force is no hit, for so high a band.
 SHORTEST_CONTACT = 4.0
 LONGEST_CONTACT = 20.0
@@ -35,9 +39,10 @@ class Found:
 
     @property
     def is_hit(self) -> bool:
-        return self.misfit <= MOST_MISFIT and pushes(
-            self.fit.forces[0] * self.fit.places.window.taper
-        )
+        residual = self.fit.residuals[0]
+        broad = self.misfit <= TONAL_FACTOR * residual + TONAL_EXCESS
+        tapered = self.fit.forces[0] * self.fit.places.window.taper
+        return bool(self.misfit <= MOST_MISFIT and broad and pushes(tapered))
 
 
 def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Found:
@@ -59,7 +64,6 @@ def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Fou
     fit = fit_hit(coarse, spectrum, weights, width)
     if places.spacing:
         fit = fit_hit(_with_places_between(fit.places), spectrum, weights, width)
-    # With all lines alike, a tone that is switched on would pass for a pulse.
     by_force = _misfit(fit, spectrum, weighting.by_force(spectrum))
     return Found(fit, drift, max(float(fit.residuals[0]), by_force))
 
