@@ -13,6 +13,7 @@ from vsense.locating.places import HitPlaces
 from vsense.locating.search import search
 from vsense.model import Array, Model
 
+AT_REST = 0.03  # of a hit's range. Five samples of noise span a third of the range of five hundred
 BOUNCE = 0.25  # seconds. A hand-held hammer that rebounds is back well within this
 UNTRUE = Flags.FILLED | Flags.CLIPPED | Flags.STUCK | Flags.LOST  # the reading is not the motion
 
@@ -123,6 +124,8 @@ class _Run:
         length = self._places.window.length
         start = onset - self._lead - self._oldest
         before, after = self._around(onset - self._lead, length, length)
+        if onset < self._detector.memory and not self._began_at_rest(after):
+            return []  # only the assumed rest made a leap of it
         marks = np.bitwise_or.reduce(self._marks[start : start + length // 2]) & np.uint8(UNTRUE)
         marks[np.ptp(after, axis=0) == 0] |= np.uint8(Flags.STUCK)
         flags = int(np.bitwise_or.reduce(marks))
@@ -139,8 +142,12 @@ class _Run:
         self._resume = onset + self._detector.memory
         t = float(self.time[onset - self._oldest])
         if onset < self._detector.memory or self._rebounds(t, None):
-            return []  # a record that starts in motion, or a bounce
+            return []  # a slow motion that looked like rest, or a bounce
         return [Unplaced(t, found.misfit, flags)]
+
+    def _began_at_rest(self, after: Array) -> bool:
+        _, first = self._around(0, 0, round(self._places.window.period) + 2)
+        return bool((np.ptp(first, axis=0) <= AT_REST * np.ptp(after, axis=0)).all())
 
     def _rebounds(self, t: float, hit: Hit | None) -> bool:
         """Whether this is the last hit coming back: soon, weaker, and not somewhere else."""
