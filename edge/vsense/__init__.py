@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from vsense.estimation.estimator import Estimator
     from vsense.estimation.limits import FaultLimits
     from vsense.estimation.runner import Runner
+    from vsense.locating.hit import Hit
+    from vsense.locating.locator import HitLocator
     from vsense.model import Channel, Model
     from vsense.model.file import load_model, save_model
     from vsense.subscribe.subscriber import Estimate, Subscriber
@@ -32,6 +34,8 @@ __all__ = [
     "FatigueCounter",
     "FaultLimits",
     "Flags",
+    "Hit",
+    "HitLocator",
     "Model",
     "MonitorMessage",
     "Runner",
@@ -52,6 +56,8 @@ _HOMES = {
     "Estimator": "estimation.estimator",
     "FaultLimits": "estimation.limits",
     "FatigueCounter": "derived.fatigue",
+    "Hit": "locating.hit",
+    "HitLocator": "locating.locator",
     "Model": "model",
     "MonitorMessage": "wire.messages",
     "Runner": "estimation.runner",

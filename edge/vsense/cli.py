@@ -31,6 +31,7 @@ GROUPS = {
         "replay": ("estimate forces and responses from a recording", "offline"),
         "fatigue": ("count the stress cycles in a file, and sum their damage", "offline"),
         "events": ("find the events and alarms in a file", "offline"),
+        "locate": ("find when, where and how hard a structure was hit", "offline"),
         "export": ("convert a recording to CSV or UFF58", "offline"),
     },
     "Run a station": {

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from vsense_offline.assessment.equivalent import equivalent_loads
     from vsense_offline.assessment.events import monitor_recording
     from vsense_offline.assessment.fatigue import assess_fatigue
+    from vsense_offline.assessment.hits import LocatedHits, locate_hits
     from vsense_offline.build.build import build_model, design_rig
     from vsense_offline.build.design import Design
     from vsense_offline.modal.linear import LinearModel
@@ -46,6 +47,7 @@ _PUBLIC = {
     "assessment.equivalent": "equivalent_loads",
     "assessment.events": "monitor_recording",
     "assessment.fatigue": "assess_fatigue",
+    "assessment.hits": "LocatedHits locate_hits",
     "build.build": "build_model design_rig",
     "build.design": "Design",
     "updating.findings": "CalibratedRig FittedValue",

@@ -33,7 +33,11 @@ def linear_model_for_hits(rig: Rig, announce: Announce | None = None) -> LinearM
     assert rig.locate
     table = rig.locate
     anywhere = Ambient(
-        direction=table.direction, band=table.band, region=table.region, origin=table.origin
+        direction=table.direction,
+        band=table.band,
+        region=table.region,
+        rms=1.0,  # any level gives the same reduction
+        origin=table.origin,
     )
     return linear_model(replace(rig, ambient=(anywhere,), estimator=Smoother()), announce)
 
