@@ -26,6 +26,8 @@ RIG_PAGES = {
     "modes": "modes",
     "measured": "measured",
     "tracking": "tracking",
+    "map": "maps",
+    "locate": "locating",
 }
 
 

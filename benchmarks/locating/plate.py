@@ -28,7 +28,7 @@ class Pulse:
 
 @dataclass(frozen=True)
 class Plate:
-    """Steel, from x = 0 and centred on y = 0. Its natural frequencies are `drift` times the true."""
+    """Steel, from x = 0 and centred on y = 0. Its frequencies are `drift` times the usual."""
 
     length: float = 0.8
     width: float = 0.5

@@ -30,6 +30,7 @@ GROUPS = {
         "inspect": ("show what a model file or a recording holds", ""),
         "replay": ("estimate forces and responses from a recording", "offline"),
         "fatigue": ("count the stress cycles in a file, and sum their damage", "offline"),
+        "map": ("find the stress and damage of a whole surface, and its hot spots", "offline"),
         "events": ("find the events and alarms in a file", "offline"),
         "locate": ("find when, where and how hard a structure was hit", "offline"),
         "export": ("convert a recording to CSV or UFF58", "offline"),

@@ -14,8 +14,11 @@ if TYPE_CHECKING:
     from vsense_offline.assessment.events import monitor_recording
     from vsense_offline.assessment.fatigue import assess_fatigue
     from vsense_offline.assessment.hits import LocatedHits, locate_hits
+    from vsense_offline.assessment.stress_map import map_stress
     from vsense_offline.build.build import build_model, design_rig
     from vsense_offline.build.design import Design
+    from vsense_offline.maps.stress_map import HotSpot, StressMap
+    from vsense_offline.maps.vtu import write_map
     from vsense_offline.modal.linear import LinearModel
     from vsense_offline.modal.sources import reduce_rig
     from vsense_offline.replay.arrays import Replayed, replay_arrays
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
     from vsense_offline.rig.channels import Ambient, Force, Output, Sensor
     from vsense_offline.rig.loads import AmbientLoad, AxleLoad
     from vsense_offline.rig.locate import Locate
+    from vsense_offline.rig.map import Map
     from vsense_offline.rig.material import Material
     from vsense_offline.rig.matrices import Matrices
     from vsense_offline.rig.measured import MeasuredStructure, MeasuredTest
@@ -48,6 +52,10 @@ _PUBLIC = {
     "assessment.events": "monitor_recording",
     "assessment.fatigue": "assess_fatigue",
     "assessment.hits": "LocatedHits locate_hits",
+    "assessment.stress_map": "map_stress",
+    "maps.stress_map": "HotSpot StressMap",
+    "maps.vtu": "write_map",
+    "rig.map": "Map",
     "build.build": "build_model design_rig",
     "build.design": "Design",
     "updating.findings": "CalibratedRig FittedValue",

@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 from vsense.errors import MissingExtra
+from vsense.locating.places import LOCATE, HitPlaces
 from vsense.model import Channel, Model
 from vsense.model.file import load_model, model_hash
 from vsense.support.columns import columns
@@ -85,18 +86,20 @@ def describe(model: Model) -> dict[str, Any]:
 
 def summary(model: Model) -> str:
     """The estimator and its channels, in a few lines."""
-    return "\n".join(
-        [
+    lines = [columns(("sensor", "quantity", "at", "noise"), map(channel_row, model.sensors))]
+    if model.estimates:
+        settling = float(f"{model.settling / model.sample_rate:.2g}")
+        heading = (
             f"Estimator: {model.method} at {model.sample_rate:g} Hz, "
-            f"delay {model.delay * 1e3:g} ms, {model.states} states, "
-            f"settles in {float(f'{model.settling / model.sample_rate:.2g}'):g} s",
-            columns(("sensor", "quantity", "at", "noise"), map(channel_row, model.sensors)),
-            "",
-            columns(
-                ("estimate", "quantity", "at", "predicted error"), map(channel_row, model.estimates)
-            ),
-        ]
-    )
+            f"delay {model.delay * 1e3:g} ms, {model.states} states, settles in {settling:g} s"
+        )
+        header = "estimate", "quantity", "at", "predicted error"
+        lines = [heading, *lines, "", columns(header, map(channel_row, model.estimates))]
+    if LOCATE in model.extras:
+        places = HitPlaces.of(model)
+        low, high = places.window.band
+        lines += ["", f"Locates {places.name!r} at {places.count:,} places, {low:g} to {high:g} Hz"]
+    return "\n".join(lines)
 
 
 def _dofs(model: Model) -> int:

@@ -22,7 +22,7 @@ RUNAWAY = 2.0  # times the largest reading: ringing and tones do not grow
 
 @dataclass(frozen=True, eq=False)
 class Background:
-    """Σ terms[k] (y[n - k] - offsets) is the innovation. Every array has a column for each sensor."""
+    """Σ terms[k] (y[n - k] - offsets) is the innovation. Each sensor has a column."""
 
     offsets: Array
     terms: Array

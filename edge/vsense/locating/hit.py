@@ -66,7 +66,7 @@ class Hit(HitPlace):
 
 
 def describe(found: Found, start: float, flags: int, sound: bool) -> Hit:
-    """`start` is the time of the window's first sample. Only `sound` sensors were fitted, or not."""
+    """`start` is the window's first time. `sound` says that no fitted sensor was flagged."""
     fit = found.fit
     window = fit.places.window
     good = fit.residuals <= NEARLY_FACTOR * fit.residuals[0] + NEARLY_EXCESS

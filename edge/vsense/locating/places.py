@@ -15,7 +15,7 @@ from vsense.model.model import as_band
 
 Indices = NDArray[np.intp]
 
-EXTRA = "locate"
+LOCATE = "locate"  # the name of its extras in a model file
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,18 +71,18 @@ class HitPlaces:
             "spacing": self.spacing,
             "places": list(self.names),
         }
-        points = {} if self.points is None else {f"{EXTRA}_points": self.points}
+        points = {} if self.points is None else {f"{LOCATE}_points": self.points}
         return {
-            EXTRA: settings,
-            f"{EXTRA}_responses": np.stack([self.responses.real, self.responses.imag]),
-            f"{EXTRA}_loads": self.loads,
+            LOCATE: settings,
+            f"{LOCATE}_responses": np.stack([self.responses.real, self.responses.imag]),
+            f"{LOCATE}_loads": self.loads,
             **points,
         }
 
     @classmethod
     def of(cls, model: Model) -> "HitPlaces":
         """Raises InputError unless the model was built to locate hits."""
-        if EXTRA not in model.extras:
+        if LOCATE not in model.extras:
             raise InputError("the model cannot locate hits; build it from a rig with [locate]")
         try:
             return cls._read(model, model.extras)
@@ -91,17 +91,17 @@ class HitPlaces:
 
     @classmethod
     def _read(cls, model: Model, extras: Mapping[str, Any]) -> "HitPlaces":
-        settings = extras[EXTRA]
+        settings = extras[LOCATE]
         if not (band := as_band(settings["band"])):
             raise ValueError("it has no band")
-        real, imaginary = extras[f"{EXTRA}_responses"]
+        real, imaginary = extras[f"{LOCATE}_responses"]
         places = cls(
             name=str(settings["name"]),
             window=HitWindow(model.sample_rate, band),
             responses=real + 1j * imaginary,
-            loads=extras[f"{EXTRA}_loads"],
+            loads=extras[f"{LOCATE}_loads"],
             noise=np.array(settings["noise"], float),
-            points=extras.get(f"{EXTRA}_points"),
+            points=extras.get(f"{LOCATE}_points"),
             spacing=float(settings["spacing"]),
             names=tuple(map(str, settings["places"])),
         )

@@ -98,7 +98,7 @@ class _Weighting:
 
 
 def _contact_width(window: HitWindow, force_power: Array) -> int:
-    """In samples. A Gaussian pulse lasts two periods of the frequency below which 95 % of it lies."""
+    """In samples. A Gaussian pulse lasts two periods of the frequency that 95 % lies below."""
     reach = window.lines[np.searchsorted(np.cumsum(force_power), 0.95 * force_power.sum())]
     periods = np.clip(2 * window.lines[-1] / reach, SHORTEST_CONTACT, LONGEST_CONTACT)
     return round(periods * window.period) | 1

@@ -28,7 +28,7 @@ def check_stream(model: Model, sensors: Mapping[str, Channel], rate: float) -> N
 
 
 class HitFollower:
-    """The model file is read anew for each run of the daemon, since a reload may have changed it."""
+    """The model file is read for each run of the daemon, since a reload may have changed it."""
 
     def __init__(self, path: Path, emit: Callable[[str, dict[str, Any]], None]) -> None:
         self._path = path
