@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+_BATCH = 6  # summaries. A working broker has each before so many gather, which spares the card
 _TABLE = (
     "CREATE TABLE IF NOT EXISTS outbox"
     " (number INTEGER PRIMARY KEY, topic TEXT, payload BLOB, retain INTEGER, priority INTEGER)"
@@ -72,17 +73,24 @@ class Outbox:
         self.remove(number)
 
     @contextmanager
-    def saving(self) -> Iterator[None]:
-        """Write the changes in the transaction that the block commits, or keep them if it fails."""
+    def saving(self, everything: bool = True) -> Iterator[None]:
+        """Write the changes in the transaction that the block commits, or keep them if it fails.
+
+        Unless `everything` is asked for, a few messages of priority 0 may stay in memory.
+        """
+        due = [number for number in self._unsaved if self.envelopes[number].priority]
+        if everything or len(self._unsaved) - len(due) >= _BATCH:
+            due = list(self._unsaved)
         with self._database as database:
             database.execute(_TABLE)
             database.executemany("DELETE FROM outbox WHERE number = ?", zip(self._obsolete))
-            for number, payload in self._unsaved.items():
+            for number in due:
                 topic, _, retain, priority = self.envelopes[number]
-                row = number, topic, payload, retain, priority
+                row = number, topic, self._unsaved[number], retain, priority
                 database.execute("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", row)
             yield
-        self._unsaved.clear()
+        for number in due:
+            del self._unsaved[number]
         self._obsolete.clear()
 
     def _list(self, number: int, envelope: Envelope) -> None:

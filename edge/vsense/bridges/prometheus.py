@@ -48,7 +48,7 @@ def exposition(state: Mapping[str, Any], summary: Mapping[str, Any] | None) -> b
 
 def _of_state(state: Mapping[str, Any]) -> Iterator[Sample]:
     yield from (("alarm", {"name": a["name"]}, a["active"]) for a in state["alarms"])
-    yield from (("alarm_judged", {"name": a["name"]}, a.get("judged")) for a in state["alarms"])
+    yield from (("alarm_judged", {"name": a["name"]}, a["judged"]) for a in state["alarms"])
     yield "faults", {}, len(state["faults"])
     yield from (("fault", {"function": function}, 1) for function in state["faults"])
     yield from (("damage", {"name": d["name"]}, d["damage"]) for d in state["damage"])

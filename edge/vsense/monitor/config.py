@@ -10,6 +10,7 @@ from pathlib import Path
 from vsense.bridges.broker import Broker, read_broker
 from vsense.derived.plan import MonitorPlan
 from vsense.errors import InputError
+from vsense.estimation.tracking import TRACKING
 from vsense.model import Model
 from vsense.monitor.fitting import check_plan
 from vsense.monitor.rules import PLAN_KEYS, read_plan, topic_name
@@ -52,7 +53,8 @@ class MonitorConfig:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return self.publish.warnings + (self.mqtt.warnings if self.mqtt else ())
+        of_broker = self.mqtt.warnings if self.mqtt else ()
+        return (*self.plan.warnings(), *self.publish.warnings, *of_broker)
 
 
 def read_monitor_plan(path: str | Path) -> MonitorPlan:
@@ -89,9 +91,21 @@ def monitor_config(top: Table) -> MonitorConfig:
     )
 
 
-def check_model(plan: MonitorPlan, model: Model, decimation: int = 1) -> None:
-    """Refuse now any rule that would fail once the monitor hears this model's stream."""
-    check_plan(plan, grouped(model.estimates, model.sensors), model.sample_rate / decimation)
+def check_model(plan: MonitorPlan, model: Model, decimation: int = 1) -> list[str]:
+    """Refuse now any rule that would fail once the monitor hears this model's stream.
+
+    Returns the warnings that the stream adds to the plan's own.
+    """
+    rate = model.sample_rate / decimation
+    check_plan(plan, grouped(model.estimates, model.sensors), rate)
+    for rule in plan.alarms:
+        if rule.on == "stiffness" and TRACKING not in model.required:
+            raise InputError(
+                f"{plan.source}: the alarm {rule.name!r} can never be raised, because the model "
+                "tracks no stiffness; build it from a rig with [tracking]"
+            )
+    own = plan.warnings()
+    return [text for text in plan.warnings(decimation, rate, model.band) if text not in own]
 
 
 def _upstream(table: Table) -> Upstream:

@@ -11,7 +11,11 @@ import numpy as np
 from vsense.derived.fatigue import FatigueTotals
 from vsense.derived.plan import FatigueRule, MonitorPlan
 from vsense.errors import InputError
+from vsense.model import Array
 
+# At full precision these histograms are most of a save, and wear the card. The damage does not
+# depend on them: the spectrum, whose bins are 2 % wide, only sets the width of its bounds.
+_DIGITS = {"spectrum": 4, "bin_damage": 5}
 # What every format has stored, so that a key which is missing is damage and gets no default.
 _MEMORY_KEYS = {
     "identity": (str,),
@@ -63,7 +67,10 @@ class Memory:
 
 def dump_memory(memory: Memory) -> str:
     """The memory as JSON."""
-    return json.dumps(asdict(memory), default=lambda array: array.tolist(), separators=(",", ":"))
+    saved = asdict(memory)
+    for totals in saved["totals"].values():
+        totals |= {key: _rounded(totals[key], digits) for key, digits in _DIGITS.items()}
+    return json.dumps(saved, default=lambda array: array.tolist(), separators=(",", ":"))
 
 
 def parse_memory(text: str | bytes) -> Memory:
@@ -91,6 +98,12 @@ def parse_memory(text: str | bytes) -> Memory:
     return memory
 
 
+def _rounded(array: Array, digits: int) -> Array:
+    rounded = array.copy()
+    rounded[array != 0] = [float(f"{value:.{digits}g}") for value in array[array != 0]]
+    return rounded
+
+
 def _checked(saved: Any, keys: dict[str, Any], what: str) -> dict[str, Any]:
     if not isinstance(saved, dict):
         raise ValueError(f"{what} is not a table")
@@ -104,14 +117,21 @@ def _totals(name: str, saved: Any) -> FatigueTotals:
     values = _checked(saved, _TOTALS_KEYS, f"the count {name!r}")
     if not all(0 <= values[key] < math.inf for key in _TOTALS_KEYS):
         raise ValueError(f"the count {name!r} is negative or not finite")
-    arrays = {key: np.array(value, float) for key, value in values.items() if type(value) is list}
-    return FatigueTotals(**values | arrays)
+    empty = FatigueTotals()
+    for key, value in values.items():
+        if type(value) is list:
+            values[key] = np.array(value, float)
+        if key.startswith("bin_") and np.shape(value) != np.shape(getattr(empty, key, value)):
+            raise ValueError(f"the count {name!r} has no valid {key!r}")
+    return FatigueTotals(**values)
 
 
 def _basis(rule: FatigueRule) -> list[Any]:
     detail = rule.detail
     curve = detail.curve
     factors = [detail.gamma_ff * detail.gamma_mf, detail.ultimate or 0, detail.static]
+    if rule.modulus:
+        factors.append(rule.modulus)
     return [
         rule.channel,
         detail.mean_stress,

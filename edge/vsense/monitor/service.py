@@ -18,6 +18,7 @@ import msgpack
 from vsense.bridges.outbox import Outbox
 from vsense.bridges.prometheus import MetricsServer, exposition
 from vsense.daemon.notify import Notifier
+from vsense.derived.doubt import flag_names
 from vsense.errors import MissingExtra, VsenseError
 from vsense.monitor.config import MonitorConfig
 from vsense.monitor.state import (
@@ -100,8 +101,6 @@ class MonitorService:
         self._subscriber = stack.enter_context(
             Subscriber(source.endpoint, server_key=source.server_key, secret_key=source.secret_key)
         )
-        for name in memory.alarms.keys() - {rule.name for rule in plan.alarms}:
-            del memory.alarms[name]
         self._outbox = Outbox(database, config.mqtt.queue_bytes if config.mqtt else 0)
         stack.callback(self._save)  # once the bridge has delivered what it can
         self._bridge = self._open_bridge()
@@ -122,6 +121,7 @@ class MonitorService:
             time.sleep(_TURN_SECONDS)
         self._notifier.stopping()
         self._watcher.finish()
+        self._watcher.suspend(time.time(), "the monitor has stopped")
         self._save_due = self._report_due = 0.0
         self._save_and_publish(time.monotonic())
         if cause := self._faults.causes.get("state"):
@@ -148,7 +148,7 @@ class MonitorService:
                 for topic, message in news:
                     self._bridge.send(topic, message)
         if now >= self._save_due or any(topic != "summary" for topic, _ in news):
-            self._save()
+            self._save(everything=now >= self._save_due)
             self._save_due = now + SAVE_SECONDS
         for topic, message in news:
             self._publisher.send(topic.encode(), msgpack.packb(message))
@@ -162,10 +162,10 @@ class MonitorService:
                 self._bridge.pump()
                 self._faults.report("mqtt", self._bridge.trouble)
 
-    def _save(self) -> None:
+    def _save(self, everything: bool = True) -> None:
         with self._faults.contain("state"):
             try:
-                with self._outbox.saving():
+                with self._outbox.saving(everything):
                     save_memory(self._database, self._watcher.remember())
             except sqlite3.Error as error:
                 path = self._config.state / STATE_FILE
@@ -176,7 +176,9 @@ class MonitorService:
         if not alarm["active"]:
             log.info("alarm %s cleared", alarm["name"])
             return
-        log.warning("alarm %(name)s raised: %(on)s is %(value).4g, limit %(limit).4g", alarm)
+        flags = f"; its rows are flagged {', '.join(flag_names(alarm['flags']))}"
+        raised = "alarm {name} raised: {on} is {value:.4g}, limit {limit:.4g}".format(**alarm)
+        log.warning("%s%s", raised, flags if alarm["flags"] else "")
         recording = [rule.name for rule in self._config.plan.alarms if rule.record]
         if self._capture and alarm["name"] in recording:
             self._capture.trigger()
@@ -187,10 +189,7 @@ class MonitorService:
         self._publisher.send(b"monitor", msgpack.packb(state))
         self._serve_metrics(state)
         self._send_health(state, now)
-        raised = ", ".join(alarm["name"] for alarm in state["alarms"] if alarm["active"])
-        stream = "no estimates" if self._watcher.stopped else "monitoring"
-        failed = f"; FAILED: {', '.join(state['faults'])}" if state["faults"] else ""
-        self._notifier.status(f"{stream}; alarms raised: {raised or 'none'}{failed}")
+        self._notifier.status(_status_line(state, self._watcher.stopped))
 
     def _serve_metrics(self, state: dict[str, Any]) -> None:
         if address := self._config.prometheus:
@@ -236,3 +235,15 @@ class MonitorService:
                 bridge.withdraw(name)
         memory.retained = retained
         return bridge
+
+
+def _status_line(state: dict[str, Any], stream_stopped: bool) -> str:
+    """What `systemctl status` shows."""
+    lists = {
+        "alarms raised": [alarm["name"] for alarm in state["alarms"] if alarm["active"]]
+        or ["none"],
+        "not judged": [alarm["name"] for alarm in state["alarms"] if not alarm["judged"]],
+        "FAILED": list(state["faults"]),
+    }
+    parts = [f"{heading}: {', '.join(names)}" for heading, names in lists.items() if names]
+    return "; ".join(["no estimates" if stream_stopped else "monitoring", *parts])

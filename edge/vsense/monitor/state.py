@@ -23,6 +23,7 @@ STATE_VERSION = 2
 _LOCK_FILE = "monitor.lock"
 _BACKUP = FileKind("a monitor's state", (".sqlite",), r"(?s)\ASQLite format 3.*TABLE memory \(one")
 _BUSY_SECONDS = 2.0  # that the monitor and a backup wait for one another
+_PAGE_BYTES = 512  # a save touches a dozen pages by a few bytes each, and journals them whole
 _SETTINGS = (
     "journal_mode = PERSIST",  # the journal keeps its space, so a full disk seldom stops a save
     "synchronous = FULL",
@@ -53,7 +54,7 @@ def open_state(folder: Path) -> Iterator[sqlite3.Connection]:
             for setting in _SETTINGS:
                 database.execute(f"PRAGMA {setting}")
             if version < STATE_VERSION:
-                database.execute(f"PRAGMA user_version = {STATE_VERSION}")
+                _stamp(database)
         yield database
 
 
@@ -134,8 +135,14 @@ def _create(path: Path) -> None:
         _write(database, path)
 
 
-def _initialise(database: sqlite3.Connection) -> None:
+def _stamp(database: sqlite3.Connection) -> None:
+    database.execute(f"PRAGMA page_size = {_PAGE_BYTES}")
+    database.execute("VACUUM")  # which applies that size
     database.execute(f"PRAGMA user_version = {STATE_VERSION}")
+
+
+def _initialise(database: sqlite3.Connection) -> None:
+    _stamp(database)
     database.execute("CREATE TABLE memory (one INTEGER PRIMARY KEY, json)")
     save_memory(database, Memory())
 

@@ -4,17 +4,14 @@ import logging
 import math
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from vsense.derived.alarms import AlarmPanel, describe_alarm
-from vsense.derived.analysis import Analysis, describe_damage
+from vsense.derived.analysis import describe_damage
 from vsense.derived.fatigue import FatigueCounter, FatigueTotals
 from vsense.derived.plan import MonitorPlan
+from vsense.monitor.derivation import Derivation
 from vsense.monitor.faults import Faults
-from vsense.monitor.fitting import find_channels, fit_plan
+from vsense.monitor.fitting import alarms_part, fatigue_part, fit_plan
 from vsense.monitor.memory import Memory
 from vsense.monitor.position import Position
 from vsense.subscribe.assembler import Assembler
@@ -24,19 +21,10 @@ log = logging.getLogger("vsense")
 
 _HEALTH_SECONDS = 1.0  # between the daemon's reports
 _LATE = 3.0  # seconds, or batches, after which estimates are not merely on their way
-_ANALYSIS = "analysis"
+_ALARMS_TOPICS = ("alarm", "judged", "summary", "event")
+_FATIGUE_TOPICS = ("alarm", "judged", "damage", "equivalent")
 
 Follower = Callable[[Block, Meta], object]
-
-
-@dataclass(frozen=True)
-class _Run:
-    """What is derived from one run of the daemon."""
-
-    meta: Meta
-    places: dict[str, tuple[str, str]]  # each column's group and name on the wire
-    analysis: Analysis
-    unserved: dict[str, str]  # the rules that its model cannot serve, and why
 
 
 class Watcher:
@@ -58,10 +46,13 @@ class Watcher:
         self._plan = plan
         self._memory = memory
         self._position = Position(memory)
-        active = {name for name, message in memory.alarms.items() if message["active"]}
-        self._panel = AlarmPanel(plan.alarms, plan.interval, self.emit, active)
+        shared = self.emit, memory, self.faults
+        self._alarms = Derivation("alarms", alarms_part(plan), _ALARMS_TOPICS, *shared)
+        self._fatigue = Derivation("fatigue", fatigue_part(plan), _FATIGUE_TOPICS, *shared)
+        self._parts = self._alarms, self._fatigue
         self._assembler = Assembler()
-        self._run: _Run | None = None
+        self._meta: Meta | None = None  # of the present run
+        self._unserved: dict[str, str] = {}  # the rules that its model cannot serve, and why
         self._events = Counter({rule.channel: 0 for rule in plan.events})
         self._heard = now  # the last estimate that could be placed in a run
         self._reported = now
@@ -102,34 +93,40 @@ class Watcher:
             self.summary = message
 
     def finish(self) -> None:
-        """Report the event and the interval that are under way."""
-        if self._run:
-            with self.faults.contain(_ANALYSIS):
-                self._run.analysis.finish()
+        """The stream is over. Report what is under way."""
+        for part in self._parts:
+            part.finish()
+
+    def suspend(self, wall: float, reason: str) -> None:
+        """Say that no alarm is being judged."""
+        for part in self._parts:
+            part.panel.suspend(wall, reason=reason)
 
     def remember(self) -> Memory:
         """The memory, brought up to the last estimate."""
-        if self._run:
-            with self.faults.contain(_ANALYSIS):
-                self._memory.totals |= self._run.analysis.totals
+        self._fatigue.remember()
+        self._memory.alarms = self._describe_alarms()
         return self._memory
 
     def state(self, now: float, wall: float) -> dict[str, Any]:
         """All that a subscriber who has just come needs to know."""
-        known = self._memory.alarms
-        alarms = [
-            known.get(alarm.rule.name) or {"station": self._station} | describe_alarm(alarm)
-            for alarm in self._panel.alarms
-        ]
         return {
             "t": wall,
             "station": self._station,
             "silence": now - self._heard,
             "stiffness": self._stiffness(),
-            "alarms": alarms,
+            "alarms": list(self._describe_alarms().values()),
             "damage": list(self._damage.values()),
             "events": dict(self._events),
             "faults": dict(self.faults.causes),
+        }
+
+    def _describe_alarms(self) -> dict[str, dict[str, Any]]:
+        """In the plan's order, each with the `id` of its last message."""
+        present = {each["name"]: each for part in self._parts for each in part.panel.describe()}
+        return {
+            name: self._memory.alarms.get(name, {}) | {"station": self._station} | present[name]
+            for name in (rule.name for rule in self._plan.alarms)
         }
 
     def _stiffness(self) -> float | None:
@@ -137,57 +134,58 @@ class Watcher:
         return float(value) if type(value) in (int, float) and math.isfinite(value) else None
 
     def _judge_stiffness(self, wall: float) -> None:
-        self._panel.observe("stiffness", self._stiffness(), wall, _HEALTH_SECONDS)
+        self._alarms.panel.observe("stiffness", self._stiffness(), wall, _HEALTH_SECONDS)
         cause = "" if "stiffness" in (self.health or {}) else "the model tracks no stiffness"
         for rule in self._plan.alarms:
             if rule.on == "stiffness":
                 self.faults.report(f"alarm {rule.name}", cause)
 
     def _judge_silence(self, silence: float, wall: float) -> None:
-        batch = self._run.meta.batch / self._run.meta.rate if self._run else 0.0
-        if silence > max(1.0, _LATE * batch):
-            if not self.stopped and silence > max(_LATE, self._plan.interval):
-                self.finish()
-                self.summary = None
-                self.stopped = True
-            self._panel.silent(wall - silence, silence)
+        batch = self._meta.batch / self._meta.rate if self._meta else 0.0
+        if silence <= max(1.0, _LATE * batch):
+            return
+        if not self.stopped and silence > max(_LATE, self._plan.interval):
+            for part in self._parts:
+                part.pause()
+            self.summary = None
+            self.stopped = True
+        for part in self._parts:
+            part.panel.silent(wall - silence, silence)
 
     def _follow(self, block: Block, meta: Meta, now: float) -> None:
+        if not self._meta or self._meta.run_id != meta.run_id:
+            self._begin(meta, float(block.t[0]))
         missed = self._position.advance(block, meta, now)
-        with self.faults.attempt(_ANALYSIS):
-            self._analyse(block, meta, missed)
+        for part in self._parts:
+            part.follow(block, missed)
+        with self.faults.contain("fatigue"):
+            self._exclude((missed or 0.0) + len(block) / meta.rate, meta.rate)
         for function, follower in self.followers.items():
             with self.faults.attempt(function):
                 follower(block, meta)
 
-    def _analyse(self, block: Block, meta: Meta, missed: float | None) -> None:
-        if not self._run or self._run.meta.run_id != meta.run_id:
-            self._begin(meta)
-        assert self._run
-        analysis = self._run.analysis
-        if missed is not None:
-            analysis.gap(missed)
-        columns = [block.groups[group][name] for group, name in self._run.places.values()]
-        analysis.add(block.t, np.column_stack(columns), block.flags.astype(np.int64))
-        self._exclude((missed or 0.0) + len(block) / meta.rate, self._run)
-
-    def _begin(self, meta: Meta) -> None:
-        self.finish()
-        totals = self.remember().totals
+    def _begin(self, meta: Meta, t: float) -> None:
         plan, unserved = fit_plan(self._plan, meta.groups, meta.rate)
-        for function in [*unserved, *(self._run.unserved if self._run else ())]:
+        self._alarms.begin(alarms_part(plan), meta)
+        self._fatigue.begin(fatigue_part(plan), meta)
+        for function in self._unserved | unserved:
             self.faults.report(function, unserved.get(function, ""))
-        places = find_channels(plan, meta.groups)
-        channels = {key: meta.groups[group][name] for key, (group, name) in places.items()}
-        analysis = Analysis(plan, channels, meta.rate, self._panel, totals)
-        self._run = _Run(meta, places, analysis, unserved)
+        for rule in self._plan.alarms:
+            if cause := unserved.get(f"alarm {rule.name}"):
+                for part in self._parts:
+                    part.panel.suspend(t, [rule.name], cause)
+        for warning in plan.warnings(meta.decimation, meta.rate, meta.band):
+            if warning not in self._plan.warnings():  # which the config has given already
+                log.warning(warning)
+        self._meta = meta
+        self._unserved = unserved
 
-    def _exclude(self, seconds: float, run: _Run) -> None:
+    def _exclude(self, seconds: float, rate: float) -> None:
         """Time passes for a count whose channel is missing, too."""
         totals = self._memory.totals
         for rule in self._plan.fatigue:
-            if f"fatigue {rule.name}" in run.unserved:
-                counter = FatigueCounter(rule.detail, run.meta.rate, earlier=totals.get(rule.name))
+            if f"fatigue {rule.name}" in self._unserved:
+                counter = FatigueCounter(rule.detail, rate, earlier=totals.get(rule.name))
                 counter.gap(seconds)
                 totals[rule.name] = counter.totals
-                self._damage[rule.name] |= describe_damage(rule, totals[rule.name], False)
+                self._damage[rule.name] = describe_damage(rule, counter.totals, stated=False)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from vsense.derived.doubt import usable
 from vsense.errors import InputError
-from vsense.flags import Flags
 from vsense.subscribe.assembler import rows_of
 from vsense.wire.messages import Block, Meta, locate
 from vsense.wire.packing import SENSOR
@@ -23,15 +23,15 @@ class Trigger:
     post: float  # and after the last
 
     def fires(self, block: Block, meta: Meta) -> NDArray[np.bool_]:
-        """Which rows reach a level. An estimator that is settling can swing widely with no load."""
-        settled = block.flags & int(Flags.SETTLING) == 0
+        """Which rows reach a level. A flagged row counts wherever it could raise an alarm."""
         firing = np.zeros(len(block), bool)
         for channel, level in self.levels.items():
             try:
                 group, name = locate(meta.groups, channel)
             except KeyError as error:
                 raise InputError(f"{meta.endpoint}: cannot trigger: {error.args[0]}") from None
-            firing |= (np.abs(block.groups[group][name]) >= level) & (settled | (group == SENSOR))
+            large = np.abs(block.groups[group][name]) >= level
+            firing |= large & usable(block.flags, measured=group == SENSOR)
         return firing
 
 

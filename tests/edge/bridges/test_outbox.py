@@ -25,6 +25,18 @@ def test_the_oldest_of_the_lowest_priority_goes_first():
         assert outbox.dropped == 4
 
 
+def test_summaries_are_saved_in_batches_and_events_at_once():
+    with closing(sqlite3.connect(":memory:")) as database:
+        outbox = Outbox(database, limit=1000)
+        saved = []
+        for topic in "sesssss":
+            outbox.put(topic, b"", False, priority=int(topic == "e"))
+            with outbox.saving(everything=False):
+                pass
+            saved.append(topics(Outbox(database, 1000)))
+        assert saved == ["", *"eeeee", "sesssss"]
+
+
 def test_a_message_that_could_not_be_saved_is_still_sent_and_saved_later():
     with closing(sqlite3.connect(":memory:")) as database:
         outbox = Outbox(database, limit=40)

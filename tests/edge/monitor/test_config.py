@@ -3,7 +3,7 @@
 import pytest
 
 from tests.edge.monitor.station import EVENTS, FATIGUE, WELD, alarm, write_config
-from vsense import save_model
+from vsense import VsenseError, save_model
 from vsense.cli import main
 from vsense.monitor.config import read_monitor_config
 
@@ -36,6 +36,7 @@ MQTT = '[mqtt]\nhost = "127.0.0.1"\n'
         (MQTT + 'ca_file = "monitor.toml"', "ca_file: cannot be read as a PEM"),
         (MQTT + 'ca_file = "monitor.toml"\ntls = false', "yet a certificate"),
         ('[prometheus]\nlisten = "9874"', "ADDRESS:PORT"),
+        (alarm("a", "stiffness", below=0.9), "stiffness"),
     ],
 )
 def test_refusals(tmp_path, capsys, text, cause):
@@ -44,6 +45,12 @@ def test_refusals(tmp_path, capsys, text, cause):
     assert main(["monitor", "--config", str(config), "--check", "--model", str(model)]) == 1
     error = capsys.readouterr().err
     assert error.startswith(f"vsense: {config}: ") and cause in error
+
+
+def test_metrics_cannot_share_the_monitors_own_port(tmp_path):
+    (path := tmp_path / "monitor.toml").write_text('[prometheus]\nlisten = "0.0.0.0:9874"')
+    with pytest.raises(VsenseError, match=r"prometheus.listen: port 9874 is taken by \[publish\]"):
+        read_monitor_config(path)
 
 
 def test_nothing_is_served_or_sent_unless_asked_for(tmp_path):

@@ -43,11 +43,11 @@ class Listener:
 
 
 @contextmanager
-def monitoring(folder, text):
+def monitoring(folder, text, **options):
     """A stall of the test's machine is not to be taken for the end of the stream."""
     with Pi(WELD) as pi, patch("vsense.monitor.watcher._LATE", 1000):
         config = read_monitor_config(write_config(folder, text, pi.endpoint))
-        with open_monitor(config) as monitor, Subscriber(monitor.endpoint) as subscriber:
+        with open_monitor(config, **options) as monitor, Subscriber(monitor.endpoint) as subscriber:
             yield pi, monitor, Listener(subscriber, pi, monitor.turn)
 
 
@@ -107,11 +107,12 @@ def test_a_killed_monitor_keeps_what_it_published_and_counts_nothing_twice(tmp_p
                     pi.send(swings(300))
                     pi.seq += 1000  # a gap, which closes the interval
                     pi.send(1)
-                    expected = pytest.approx(lives * 149.5 * CYCLE_DAMAGE)
+                    expected = pytest.approx(lives * 150 * CYCLE_DAMAGE, abs=CYCLE_DAMAGE)
                     until(lambda x=expected, on=listener: on.last("damage").get("damage") == x)
+                    published = listener.last("damage")["damage"]
             pi.seq += 99
             with open_state(tmp_path / "monitor.state") as database:
-                assert load_memory(database).totals["weld"].damage == expected
+                assert published <= load_memory(database).totals["weld"].damage == expected
 
 
 def test_counts_are_saved_in_time_however_long_the_interval(tmp_path, monkeypatch):

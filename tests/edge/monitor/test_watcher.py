@@ -1,5 +1,6 @@
 """The monitor on a stream, with no socket and a clock that the test moves."""
 
+import numpy as np
 import pytest
 
 from tests.edge.monitor.station import (
@@ -12,6 +13,7 @@ from tests.edge.monitor.station import (
     swings,
     write_config,
 )
+from tests.edge.subscribe.third_party import reverse_keys
 from tests.edge.wire.peers import EPOCH, Capture
 from vsense import Flags, VsenseError
 from vsense.monitor.config import read_monitor_plan
@@ -33,6 +35,12 @@ class Bench(Capture):
 
     def start(self, memory):
         self.watcher = Watcher("mast", self.plan, memory, self.now)
+
+    def restart(self, folder):
+        with open_state(folder) as database:
+            save_memory(database, self.watcher.remember())
+        with open_state(folder) as database:
+            self.start(load_memory(database))
 
     def play(self, samples=(), flags=0, wait=0.0):
         self.send(samples, flags)
@@ -115,17 +123,55 @@ def test_the_alarm_on_stiffness(tmp_path, caplog):
     assert caplog.text.count("tracks no stiffness") == 1
 
 
-@pytest.mark.parametrize("announced", [True, False])
-def test_no_cycle_reaches_from_one_run_to_the_next(tmp_path, announced):
+@pytest.mark.parametrize("break_", ["reload", "unannounced restart", "monitor"])
+def test_a_slow_cycle_is_counted_whole_across_a_break(tmp_path, break_):
+    """Up to 142 MPa before the break, and down again after it: one cycle."""
+    rise = (71e6 * (1 - np.cos(np.linspace(0, np.pi, 200))))[:, None].tolist()
     bench = Bench(tmp_path, FATIGUE)
-    bench.play(swings(101))
-    bench.begin(WELD)
-    if announced:
+    bench.play(rise[:100])
+    if break_ == "monitor":
+        bench.restart(tmp_path)
+    else:
+        bench.begin(WELD, bench.seq if break_ == "reload" else 0)
+    if break_ != "unannounced restart":
         bench.stream.announce()
-    bench.play([[value + 900e6] for (value,) in swings(101)])
+    bench.play(rise[100:] + rise[::-1])
     bench.stream.announce()
     bench.play()
-    assert bench.totals.damage == pytest.approx(100 * CYCLE_DAMAGE)
+    assert bench.totals.damage == pytest.approx(CYCLE_DAMAGE, rel=1e-3)
+
+
+@pytest.mark.parametrize("monitor_restarts", [True, False])
+def test_a_daemon_that_boots_a_year_back_adds_no_year(tmp_path, monkeypatch, monitor_restarts):
+    bench = Bench(tmp_path, FATIGUE)
+    for start in (EPOCH, EPOCH - 365 * 86_400, EPOCH + 30):
+        monkeypatch.setattr("tests.edge.wire.peers.EPOCH", start)
+        if monitor_restarts:
+            bench.restart(tmp_path)
+        bench.begin(WELD)
+        bench.stream.announce()
+        bench.play(swings(200))
+    assert bench.totals.counted_seconds == pytest.approx(6)
+    assert bench.totals.excluded_seconds == pytest.approx(26, abs=2.1)
+
+
+def test_a_first_run_a_year_back_adds_no_year(tmp_path, monkeypatch):
+    bench = Bench(tmp_path, FATIGUE)
+    with monkeypatch.context() as patch:
+        patch.setattr("tests.edge.wire.peers.EPOCH", EPOCH - 365 * 86_400)
+        bench.play(swings(200))
+    bench.begin(WELD)
+    bench.stream.announce()
+    bench.play(swings(10), wait=20)
+    assert bench.totals.excluded_seconds == pytest.approx(20, abs=0.2)
+
+
+def test_the_order_of_keys_means_nothing(tmp_path):
+    bench = Bench(tmp_path, FATIGUE)
+    bench.send(swings(101))
+    reverse_keys(bench.frames)
+    bench.play()
+    assert bench.totals.cycles == 50
 
 
 def test_decimated_estimates_follow_one_another(tmp_path):
@@ -137,14 +183,11 @@ def test_decimated_estimates_follow_one_another(tmp_path):
 def test_what_is_heard_again_after_a_restart_is_not_counted_again(tmp_path):
     bench = Bench(tmp_path, FATIGUE + alarm("worn", "damage", channel='"weld"', above=1e-5))
     bench.play(swings(201))
-    with open_state(tmp_path) as database:
-        save_memory(database, bench.watcher.remember())
-    with open_state(tmp_path) as database:
-        bench.start(load_memory(database))
+    bench.restart(tmp_path)
     bench.seq = 0
     bench.stream.announce()
     bench.play(swings(402))
-    assert bench.totals.damage == pytest.approx(200 * CYCLE_DAMAGE)
+    assert bench.totals.damage == pytest.approx(200.5 * CYCLE_DAMAGE)
     assert bench.totals.counted_seconds == pytest.approx(4.02)
     assert bench.alarms() == []
     assert bench.watcher.state(0, 0)["alarms"][0]["active"]

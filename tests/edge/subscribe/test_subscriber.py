@@ -47,6 +47,14 @@ def test_an_estimate_offers_its_values_by_group_and_by_name(link):
         estimate["sun"]
 
 
+def test_estimates_and_blocks_carry_the_error_scale(link):
+    pi, subscriber = link
+    for seq, scale in enumerate([25.0, 1.0, 3.0]):
+        pi.stream.publish(EPOCH, seq, 0, np.zeros(2), [0.0], error_scale=scale)
+    assert next(subscriber).error_scale == 25
+    assert next(subscriber.blocks(2)).error_scale.tolist() == [1, 3]
+
+
 def test_meta_and_shape_give_back_the_model_and_its_deformation():
     with Pi(model := tone()) as pi, Subscriber(pi.endpoint) as subscriber:
         pi.greet(subscriber)
