@@ -41,7 +41,8 @@ class _BackOff:
 
     def __init__(self, waits: tuple[float, float]) -> None:
         self._first, self._longest = waits
-        self.reset()
+        self._wait = self._first
+        self._next_try = -math.inf
 
     @property
     def due(self) -> bool:
