@@ -81,7 +81,7 @@ def speed(cases: dict[str, Array]) -> None:
         )
 
 
-def cubes(x: Array, modules: dict[str, Any]) -> tuple[float, float]:
+def cubes(x: Array, modules: dict[str, Any]) -> tuple[Any, Any]:
     exact = sum(size**3 * n for size, _, n, *_ in modules["rainflow"].extract_cycles(x.tolist()))
     ours, other = count_cycles(x), modules["openrainflow"].rainflow_count(x)
     return ours.counts @ ours.ranges**3 / exact, other["count"] @ other["range"] ** 3 / exact

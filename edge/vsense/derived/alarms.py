@@ -9,7 +9,9 @@ from collections.abc import Callable, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from vsense.derived.doubt import flag_names, unbounding
 from vsense.derived.levels import LEVELS
+from vsense.flags import Flags
 
 ON_EVENTS = ("event_peak", "event_duration", "event_impulse")
 ON_A_CHANNEL = (*LEVELS, "band", *ON_EVENTS, "damage")
@@ -17,6 +19,7 @@ ON_THE_STATION = ("stiffness", "good", "silence", "flag")
 Emit = Callable[[str, dict[str, Any]], object]  # told a topic and its message
 NO_ESTIMATES = "no estimates"
 _ON_SILENCE = ("silence", "good")  # the figures that a silence has too
+_SETTLING = int(Flags.SETTLING)
 _ROUNDING = 1e-9  # ten intervals of 0.1 s make a second
 
 
@@ -153,6 +156,7 @@ class AlarmPanel:
         self.emit = emit
         self._interval = interval
         self._silent = 0.0  # seconds of this silence already judged
+        self._flags = 0  # of the latest rows
         self._by_figure: dict[str, list[Alarm]] = defaultdict(list)
         self._by_channel: dict[tuple[str, str | None], list[Alarm]] = defaultdict(list)
         for alarm in self.alarms:
@@ -175,8 +179,12 @@ class AlarmPanel:
 
     def observe(self, on: str, value: float | None, t: float, seconds: float) -> None:
         """A figure of the whole station, for the `seconds` up to `t`."""
+        figure = Figure(value)
+        # The stiffness is tracked from the rows, and is 1 again when the estimator starts.
+        if on == "stiffness" and (flags := unbounding(self._flags) | self._flags & _SETTLING):
+            figure = Figure(value, f"rows are flagged {', '.join(flag_names(flags))}", flags)
         for alarm in self._by_figure[on]:
-            self.judge(alarm, Figure(value), t, seconds)
+            self.judge(alarm, figure, t, seconds)
 
     def strike(self, on: str, event: Figure, t: float, channel: str) -> None:
         """The figure of an event that ended at `t`."""
@@ -215,7 +223,9 @@ class AlarmPanel:
                     names = {a.rule.name for a in self.alarms if a.rule.on not in _ON_SILENCE}
                     self.suspend(now, names)
 
-    def heard(self, t: float, seconds: float) -> None:
+    def heard(self, t: float, seconds: float, flags: int = 0) -> None:
+        """Rows with these flags came in the `seconds` up to `t`."""
+        self._flags = flags
         self._silent = 0.0
         self.observe("silence", 0.0, t, seconds)
 

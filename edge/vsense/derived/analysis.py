@@ -100,7 +100,7 @@ class Analysis:
         for number, rows in by_interval(t, self._rate, self._plan.interval):
             end = float(t[rows][-1]) + 1 / self._rate
             seconds = len(t[rows]) / self._rate
-            self._panel.heard(end, seconds)
+            self._panel.heard(end, seconds, int(np.bitwise_or.reduce(flags[rows])))
             scale = 1.0 if error_scale is None else error_scale[rows]
             self._take(number, t[rows], values[rows], flags[rows], scale)
             if stiffness is not None:

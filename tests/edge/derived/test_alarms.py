@@ -120,6 +120,14 @@ def test_an_alarm_watches_flags(tmp_path):
     assert (station.alarm["worst"], station.alarm["cause_t"]) == (0.01, 1.3)
 
 
+def test_a_stiffness_tracked_from_flagged_rows_clears_nothing(tmp_path):
+    station = Station(tmp_path, alarm("a", "stiffness", below=0.9))
+    for flags, stiffness, active in ((128, 0.7, True), (4, 1, True), (16, 1, True), (0, 1, False)):
+        station.play((0, flags))
+        station.panel.observe("stiffness", stiffness, station.seconds, 1)
+        assert station.alarm["active"] == active
+
+
 def test_a_damage_without_a_bound_is_not_clear(tmp_path):
     station = Station(tmp_path, FATIGUE + alarm("a", "damage", channel='"weld"', above=0.5))
     assert station.play(0, (0, SPIKE * Flags.CLIPPED), 0) == "c??"

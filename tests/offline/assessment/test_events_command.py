@@ -16,6 +16,7 @@ from vsense_offline import monitor_recording
 
 RULES = (
     f"bands = [[5, 20]]\n{EVENTS}{FATIGUE}"
+    + '[[equivalent]]\nchannel = "f0"\nslope = 4\ninterval = 2\n'
     + alarm("=hit", "event_impulse", channel='"f0"', above=0.5)
     + alarm("poor", "good", below=0.8)
     + alarm("dead", "silence", above=2)
@@ -57,7 +58,8 @@ def test_a_recording_gives_the_live_results(tmp_path):
     live.watcher.finish()
     report = monitor_recording(*tape.record(Path("run.tdms")), "monitor.toml")
     found = {"summary": report.summaries, "event": report.events, "damage": report.damage}
-    for topic, messages in (found | {"alarm": report.alarms}).items():
+    found |= {"alarm": report.alarms, "equivalent": report.equivalent}
+    for topic, messages in found.items():
         assert len(messages) > 3
         for message, other in zip(in_order(messages), in_order(live.news(topic)), strict=True):
             assert list(flat(message)) == list(flat(other, pytest.approx))
