@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint validate bench test-bookworm test-pi
+.PHONY: demo test lint validate bench test-bookworm test-oldest test-pi
 
 demo: $(VENV)/.offline
 	$(BIN)/vsense demo
@@ -29,6 +29,12 @@ test-pi: $(VENV)/.dev
 test-bookworm: $(VENV)-bookworm/.base
 	$(VENV)-bookworm/bin/pytest -n 2 tests/edge
 
+# The workstation's side from end to end, on the lowest versions that pyproject.toml allows.
+OLDEST_TESTS ?= tests/test_tutorial.py tests/test_examples.py tests/offline/learning \
+	tests/offline/locating tests/offline/numerics
+test-oldest: $(VENV)-oldest/.offline
+	OPENBLAS_NUM_THREADS=1 $(VENV)-oldest/bin/pytest -n 2 --dist worksteal $(OLDEST_TESTS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -39,5 +45,12 @@ $(VENV)/.offline $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
 $(VENV)-bookworm/.base: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable . numpy==1.24.2 pyzmq==24.0.1 msgpack==1.0.3 \
+		pytest pytest-timeout pytest-xdist hypothesis
+	@touch $@
+
+$(VENV)-oldest/.offline: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python tests/oldest.py > $(@D)/constraints.txt
+	$(@D)/bin/python -m pip install --quiet --editable ".[offline]" -c $(@D)/constraints.txt \
 		pytest pytest-timeout pytest-xdist hypothesis
 	@touch $@

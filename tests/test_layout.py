@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from vsense import cli
@@ -99,3 +100,12 @@ def test_a_missing_extra_is_named():
     assert result.returncode == 1
     assert result.stderr.count("\n") == 1
     assert "[offline]" in result.stderr
+
+
+@pytest.mark.filterwarnings("default::RuntimeWarning")
+def test_a_librarys_warning_reaches_the_user_as_one_plain_line(monkeypatch, capsys):
+    monkeypatch.setattr("vsense.commands.keys.run", lambda _: print(np.ones(1) / 0))
+    assert cli.main(["keys", "unused"]) == 0
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.startswith("vsense: note: ")
+    assert "Warning" not in line

@@ -8,9 +8,11 @@ import argparse
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from types import ModuleType
+from typing import Any
 
 from vsense.errors import MissingExtra, VsenseError, suggestion
 from vsense.support.console import as_command
@@ -60,7 +62,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     chosen = _top_parser().parse_args(argv)
     try:
-        with as_command():
+        with as_command(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             return _run(chosen.command, chosen.arguments)
     except VsenseError as error:
         return _fail(str(error))
@@ -127,6 +130,14 @@ def _load(name: str) -> ModuleType:
     if name in COMMANDS:
         raise MissingExtra(f"`vsense {name}`", COMMANDS[name][1])
     raise VsenseError(f"unknown command {name!r}; {suggestion(name, COMMANDS)}")
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    """A library's warning, in one line and without its source code."""
+    text = " ".join(str(message).split())
+    if issubclass(category, RuntimeWarning) and "encountered in" in text:  # numpy's wording
+        text = "a calculation left the range of numbers; check the sizes and units of the inputs"
+    print(f"vsense: note: {text}", file=sys.stderr)
 
 
 def _fail(message: str) -> int:
