@@ -22,6 +22,7 @@ from vsense.wire.messages import (
     Message,
     Meta,
     MonitorMessage,
+    OutlineStress,
     Shape,
 )
 from vsense.wire.packing import ESTIMATE, GROUPS, HEALTH, META, SHAPE, WIRE_VERSION
@@ -88,7 +89,17 @@ def _meta(endpoint: str, item: dict[str, Any]) -> Meta:
         outputs=tuple(map(_channel, item["outputs"])),
         geometry=None if item["geometry"] is None else _geometry(_typed(item["geometry"], dict)),
         band=as_band(item.get("band")),
+        map=_map(_typed(item["map"], dict), item["geometry"]) if item.get("map") else None,
     )
+
+
+def _map(item: dict[str, Any], geometry: dict[str, Any]) -> OutlineStress:
+    coordinates = tuple(_typed(name, str) for name in _typed(item["coordinates"], list))
+    stress = np.frombuffer(_typed(item["stress"], bytes), "<f2").astype(float)
+    stress = stress.reshape(-1, len(geometry["points"]), 5)
+    if len(stress) > len(coordinates) or not np.isfinite(stress).all():
+        raise ValueError("the map's stresses do not fit its coordinates")
+    return OutlineStress(coordinates, stress)
 
 
 def _channel(item: Any) -> Channel:

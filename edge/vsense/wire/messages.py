@@ -137,6 +137,18 @@ class Geometry:
 
 
 @dataclass(frozen=True, eq=False)
+class OutlineStress:
+    """How the coordinates of a stress map, which are outputs, stress the points of the geometry."""
+
+    coordinates: tuple[str, ...]
+    stress: Array  # (k, n, 5), for the first k of them
+
+    def von_mises(self, values: Array) -> Array:
+        """At each point, in Pa, for one value of each of the coordinates."""
+        return np.linalg.norm(np.tensordot(values[: len(self.stress)], self.stress, 1), axis=1)
+
+
+@dataclass(frozen=True, eq=False)
 class Meta:
     """What a run publishes: its model's channels, rate and outline."""
 
@@ -154,6 +166,7 @@ class Meta:
     outputs: tuple[Channel, ...]
     geometry: Geometry | None
     band: tuple[float, float] | None = None  # of the forces, in Hz
+    map: OutlineStress | None = None
 
     @cached_property
     def groups(self) -> dict[str, dict[str, Channel]]:

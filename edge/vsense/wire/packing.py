@@ -135,11 +135,20 @@ def pack_meta(model: Model, **run: Any) -> bytes:
         "sensors": [asdict(channel) for channel in model.sensors],
         "forces": [asdict(channel) for channel in model.forces],
         "outputs": [asdict(channel) for channel in model.outputs],
+        "map": _map(model),
     }
     packer = msgpack.Packer()
     parts = [packer.pack(part) for pair in meta.items() for part in pair]
     parts += [packer.pack("geometry"), _pack_geometry(model.drawing)]
     return b"".join([packer.pack_map_header(len(meta) + 1), *parts])
+
+
+def _map(model: Model) -> dict[str, Any] | None:
+    """What colours the geometry by stress, in half precision."""
+    about, outline = model.extras.get("map"), model.extras.get("map_outline")
+    if about is None or outline is None:
+        return None
+    return {"coordinates": about["coordinates"], "stress": outline.astype("<f2").tobytes()}
 
 
 def _pack_geometry(drawing: Drawing | None) -> bytes:

@@ -61,7 +61,7 @@ def replay_arrays(
     was read. NaN is a missing reading. `zero` is a quiet stretch, in seconds from the first
     sample, whose mean is subtracted; `force` accepts one that is not quiet.
     """
-    whole = _block(model, samples, start)
+    whole = sample_block(model, samples, start)
     offsets = None if zero is None else resting_offsets(model, [whole], zero, force=force)
     replay = Replay(model, limits, offsets)
     if not (parts := list(replay.run(_numbered(whole)))):
@@ -84,7 +84,7 @@ def replay_arrays(
     )
 
 
-def _block(model: Model, samples: Any, start: float) -> SampleBlock:
+def sample_block(model: Model, samples: Any, start: float) -> SampleBlock:
     rows = as_rows(model, _columns(model, samples))
     marks = np.zeros(rows.shape, np.uint8)
     if not isinstance(samples, RecordedSignals):
