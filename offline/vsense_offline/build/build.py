@@ -12,15 +12,18 @@ from vsense_offline.build.design import Design
 from vsense_offline.build.drawing import draw, mode_shapes
 from vsense_offline.build.measured import Learned, against_its_tests
 from vsense_offline.build.provenance import provenance
+from vsense_offline.estimators.advice.elsewhere import elsewhere_note, errors_elsewhere
 from vsense_offline.estimators.advice.review import advise, with_omissions
 from vsense_offline.estimators.newmark.tune import recorded_motion, tune_newmark
 from vsense_offline.estimators.tracking.schedule import Tracked
 from vsense_offline.estimators.tune import Tuned, tune_smoother
+from vsense_offline.maps.design import MapDesign
 from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.sources import linear_model
 from vsense_offline.reduction import Announce
 from vsense_offline.rig.methods import Smoother
 from vsense_offline.rig.rig import Rig, read_rig
+from vsense_offline.rig.tuning import Calibration
 
 
 def build_model(path: Rig | str | Path) -> Model:
@@ -43,6 +46,8 @@ def design_rig(rig: Rig, announce: Announce | None = None) -> Design:
 
 
 def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Design:
+    mapped = MapDesign.of(rig, known) if rig.map and isinstance(known, LinearModel) else None
+    known = mapped.linear if mapped else known
     problem = known.waist(settings.rolloff)
     if tracked := rig.tracking and Tracked.of(problem, rig.tracking):
         problem = tracked.problem
@@ -51,14 +56,14 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
 
     # The stated errors meet the best evidence that there is: tests, or the unreduced model.
     if isinstance(known, Learned):
-        smoothed, kept_out = against_its_tests(rig, known.learned, problem, tuned.smoother)
+        smoothed, held_out = against_its_tests(rig, known.learned, problem, tuned.smoother)
     else:
-        smoothed, kept_out = with_omissions(known, problem, tuned.smoother), None
+        smoothed, held_out = with_omissions(known, problem, tuned.smoother), None
     estimates = known.forces + known.outputs
     stresses = np.array([channel.quantity == "stress" for channel in estimates])
     smoothed = smoothed.adding(smoothed.signals * stresses * rig.calibration.stiffness_error**2)
 
-    notes, warnings = advise(problem, smoothed, estimates)
+    notes, warnings = advise(problem, smoothed, estimates, mapped.minor if mapped else 0)
     tuned = replace(
         tuned,
         compiled=tracked.scheduled(smoothed.compiled) if tracked else smoothed.compiled,
@@ -67,7 +72,10 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
         by_frequency=smoothed.by_frequency(problem.band),
         smoother=smoothed,
     )
-    return replace(_assemble(rig, known, tuned), kept_out=kept_out)
+    design = replace(_assemble(rig, known, tuned), held_out=held_out)
+    if mapped:
+        return replace(design, model=mapped.completed(design.model, problem, smoothed))
+    return design
 
 
 def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
@@ -82,6 +90,13 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
     if band := known.band:
         extras["band"] = list(band)
     linear = known if isinstance(known, LinearModel) else None
+    calibrated = "calibrated" if rig.calibration != Calibration() else "unchecked"
+    extras["checked"] = calibrated if linear else "learned"
+    elsewhere = {}
+    if linear and rig.outputs and not rig.ambient:
+        extras["elsewhere"] = elsewhere = errors_elsewhere(rig, linear, compiled)
+    # The Wiener designer's state has no modes in it, so the drawing is fitted to it.
+    motion = replace(tuned.smoother, compiled=compiled) if rig.ambient and tuned.smoother else None
     model = Model(
         sample_rate=rig.sample_rate,
         lag=compiled.lag,
@@ -96,7 +111,7 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
         adc_data_rate=rig.adc_data_rate,
         frequencies_hz=tuple(known.natural_hz.tolist()),
         reduced=known.matrices,
-        drawing=linear and draw(linear, compiled.displacement),
+        drawing=linear and draw(linear, motion or compiled.displacement),
         warnings=rig.warnings + known.warnings + tuned.warnings,
         extras=extras,
         required=(TRACKING,) if rig.tracking else (),
@@ -110,10 +125,11 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
         frequencies=known.frequencies,
         mode_hz=mode_hz,
         mode_shapes=shapes,
-        notes=known.notes + tuned.notes,
+        notes=(*known.notes, *elsewhere_note(elsewhere), *tuned.notes),
         l_curve=tuned.l_curve,
         by_delay=tuned.by_delay,
         by_frequency=tuned.by_frequency,
         reduction=known.reduction,
+        linear=linear,
         learned=known.learned if isinstance(known, Learned) else None,
     )

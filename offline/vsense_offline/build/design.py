@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from vsense.model import Array, Model
-from vsense_offline.build.kept_out import KeptOut
+from vsense_offline.build.held_out import HeldOut
 from vsense_offline.estimators.accuracy import Curve
 from vsense_offline.estimators.newmark.lcurve import LCurve
 from vsense_offline.learning.measured import LearnedRig
+from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.reduction_check import ReductionCheck
 from vsense_offline.rig.rig import Rig
 
@@ -24,5 +25,11 @@ class Design:
     by_delay: Curve | None
     by_frequency: Curve | None
     reduction: ReductionCheck | None = None
+    linear: LinearModel | None = None  # of a structure that is known by its matrices or modes
     learned: LearnedRig | None = None  # of a measured structure
-    kept_out: KeptOut | None = None
+    held_out: HeldOut | None = None
+
+    @property
+    def kept_out(self) -> HeldOut | None:
+        """The name that `held_out` had in release 0.1."""
+        return self.held_out

@@ -1,7 +1,7 @@
 """Compile a rig file into a model file.
 
-Reduces the structure, designs the estimator, and prints the reduced against the full model's
-frequencies, the predicted accuracy, and anything that the sensors cannot identify.
+Reduces or learns the structure and designs the estimator. Prints the modes that matter to the
+loads' band, the predicted accuracy, and anything that the sensors cannot identify.
 """
 
 import argparse
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from vsense_offline.build.design import Design
 
 LISTED_MODES = 20
+PAST_THE_BAND = 1.5  # a mode this far above the band still nearly doubles its static response there
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -59,7 +60,9 @@ def run(args: argparse.Namespace) -> None:
         write_report(design, args.report)
 
     structure = _learned(design) if design.learned else _frequencies(design)
-    print(structure, summary(design.model), *filter(None, [ranking]), sep="\n\n")
+    print(
+        structure, summary(design.model), *filter(None, [_elsewhere(design), ranking]), sep="\n\n"
+    )
     print("", *(f"Note: {note}" for note in design.notes), sep="\n")
     print("Wrote", " and ".join(map(str, written)), flush=True)
     for warning in design.model.warnings:
@@ -69,15 +72,28 @@ def run(args: argparse.Namespace) -> None:
 def _learned(design: "Design") -> str:
     assert design.learned
     tables = [design.learned.mode_table()]
-    if design.kept_out:
-        tables.append(design.kept_out.table(design.model.names))
-    return "\n\n".join(f"{title}\n{columns(header, rows)}" for title, header, rows in tables)
+    if design.held_out:
+        tables.append(design.held_out.table(design.model.names))
+    return "\n\n".join(
+        f"{title}\n{columns(header, rows)}" if rows else title for title, header, rows in tables
+    )
+
+
+def _elsewhere(design: "Design") -> str | None:
+    if not (errors := design.model.extras.get("elsewhere")):
+        return None
+    rows = ((name, f"{error:.1%}") for name, error in errors.items())
+    title = "If a load acts anywhere but at the named forces"
+    return f"{title}\n{columns(('output', 'error, as a share of its effect'), rows)}"
 
 
 def _frequencies(design: "Design") -> str:
+    """The modes in or near the band, and the next one."""
+    top = design.model.band[1] if design.model.band else design.rig.sample_rate / 2
+    count = min(int((design.frequencies[:, 0] <= PAST_THE_BAND * top).sum()) + 1, LISTED_MODES)
     rows = (
         (mode, f"{full:.7g}", f"{reduced:.7g}", f"{reduced / full - 1:+.5%}" if full else "rigid")
-        for mode, (full, reduced) in enumerate(design.frequencies[:LISTED_MODES], 1)
+        for mode, (full, reduced) in enumerate(design.frequencies[:count], 1)
     )
     if (check := design.reduction) is None:
         given = ((mode, full) for mode, full, *_ in rows)
@@ -92,13 +108,19 @@ def _frequencies(design: "Design") -> str:
     )
 
 
+def _judged(design: "Design") -> str:
+    from vsense_offline.estimators.ranking import judged_on_outputs
+
+    return "output" if judged_on_outputs(design.rig) else "force"
+
+
 def _best_sensors(design: "Design") -> str:
     from vsense_offline.build.measured import best_sensors
 
     found = best_sensors(design.rig, design.model.lag)
     rows = ((len(names), f"{error:.2%}", ", ".join(names)) for names, error in found)
     header = ("sensors", "error", "the best of the channels tested")
-    return f"Predicted error of the worst force\n{columns(header, rows)}"
+    return f"Predicted error of the worst {_judged(design)}\n{columns(header, rows)}"
 
 
 def _ranking(design: "Design") -> str:
@@ -107,4 +129,5 @@ def _ranking(design: "Design") -> str:
     ranks = rank_sensors(design.rig, design.model.lag)
     rows = ((rank.name, f"{rank.added:.2%}", f"{rank.alone:.2%}") for rank in ranks)
     header = ("candidate", "added to the sensors", "as the only sensor")
-    return f"Predicted error of the worst force, best candidate first\n{columns(header, rows)}"
+    title = f"Predicted error of the worst {_judged(design)}, best candidate first"
+    return f"{title}\n{columns(header, rows)}"

@@ -65,14 +65,14 @@ class Smoothed:
         """What a model error would add: spectra, and a covariance of the prediction."""
         sensors = len(self.compiled.predict)
         spectra = []
-        covariance = np.zeros((sensors, sensors))
+        prediction = np.zeros((sensors, sensors))
         for piece in self.loading.pieces():
             parts = error(piece.hz, piece.amplitudes)
             estimator, whitening = self.compiled.transfers(piece.hz * piece.dt)
             spectra.append(power(estimate_errors(estimator, parts)))
             innovations = np.sqrt(piece.weights)[:, None, None] * (whitening @ parts[:, :sensors])
-            covariance += np.tensordot(innovations, innovations.conj(), ([0, 2], [0, 2])).real
-        return np.vstack(spectra), covariance
+            prediction += covariance(innovations, innovations)
+        return np.vstack(spectra), prediction
 
     def in_band_errors(self, problem: SpectralProblem) -> Array:
         """Each estimate's relative RMS error within its band."""
@@ -117,15 +117,15 @@ def error_parts(
 
 def error_covariance(problem: SpectralProblem, smoothed: Smoothed, chosen: slice) -> Array:
     """Of the errors of some estimates: their stated sizes, correlated as loads and noise are."""
-    covariance: Array | float = 0.0
+    total: Array | float = 0.0
     for piece in smoothed.loading.pieces():
         estimator = smoothed.compiled.transfer(piece.hz * piece.dt)
         parts = error_parts(estimator, problem.response(piece.hz), piece.amplitudes, problem.noise)
         weighted = np.sqrt(piece.weights)[:, None, None] * parts[0][:, chosen]
-        covariance += np.tensordot(weighted, weighted.conj(), ([0, 2], [0, 2])).real
+        total += covariance(weighted, weighted)
     assert smoothed.compiled.stds is not None
-    scales = relative(smoothed.compiled.stds[chosen], np.sqrt(np.diag(covariance)))
-    return np.outer(scales, scales) * covariance
+    scales = relative(smoothed.compiled.stds[chosen], np.sqrt(np.diag(total)))
+    return np.outer(scales, scales) * total
 
 
 def errors_by_frequency(problem: Problem, compiled: Compiled, hz: Array, spectra: Array) -> Curve:
@@ -140,6 +140,11 @@ def band_grid(problem: Problem, points: int = 300) -> Array:
     """Frequencies across the bands of all loads, evenly spaced in their logarithm."""
     bands = np.array([load.band for load in problem.excitation])
     return np.geomspace(bands.min() or LOWEST * bands.max(), bands.max(), points)
+
+
+def covariance(first: Complex, second: Complex) -> Array:
+    """Between two sets of signals, each given as (lines, signals, independent parts)."""
+    return np.asarray(np.tensordot(first, second.conj(), ([0, 2], [0, 2])).real)
 
 
 def power(parts: Complex) -> Array:

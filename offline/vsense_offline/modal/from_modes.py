@@ -1,11 +1,12 @@
 """Given modes as a linear model. Nothing is reduced, and no matrix is assembled."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from vsense.model import Array
+from vsense.model import Array, Channel
 from vsense_offline.modal.ambient import with_levels
 from vsense_offline.modal.calibrated import with_measurements
 from vsense_offline.modal.linear import (
@@ -24,6 +25,7 @@ from vsense_offline.modal.truncation import (
     growth_rate,
     omitted_flexibility,
 )
+from vsense_offline.modal.uncertainty import responses
 from vsense_offline.reduction.outline import make_outline
 from vsense_offline.rig.methods import Reduction
 from vsense_offline.rig.modes import ModeShapes
@@ -59,9 +61,8 @@ def _posed(structure: ModalStructure, rig: Rig) -> LinearModel:
     problem, levels = with_levels(
         with_measurements(problem, rig, plain, rows(probes(placed.points)))
     )
-    responses = placed.sensors + placed.outputs
-    truncation = _truncation(structure, problem, responses, placed.forces)
-    notes, warnings = _cost(structure, truncation, responses)
+    problem = replace(problem, truncation=_truncation(structure, problem, placed))
+    notes, warnings = _cost(structure, problem, channels(placed.sensors + placed.outputs))
     names = "mass", "damping", "stiffness"
     return LinearModel(
         problem=problem,
@@ -76,7 +77,6 @@ def _posed(structure: ModalStructure, rig: Rig) -> LinearModel:
         outline=make_outline(structure, basis),
         matrices={name: np.diag(getattr(problem.modes, name)) for name in names},
         frequencies=np.column_stack([structure.frequencies_hz] * 2),
-        truncation=truncation,
         sources=structure.sources,
         notes=(*structure.notes, *placed.notes(), *_choices(rig, structure), *notes, *levels),
         warnings=(*structure.warnings, *undamped(problem), *_warnings(rig, structure), *warnings),
@@ -85,30 +85,46 @@ def _posed(structure: ModalStructure, rig: Rig) -> LinearModel:
 
 def _plain_modes(structure: ModalStructure) -> ModalModel:
     """A static correction is a coordinate of unit stiffness, without mass."""
-    count, corrections = len(structure.eigenvalues), structure.residual.shape[1]
-    mass = np.repeat([1.0, 0.0], [count, corrections])
+    corrections = structure.residual.shape[1]
+    mass = np.repeat([1.0, 0.0], [len(structure.eigenvalues), corrections])
     stiffness = np.append(structure.eigenvalues, np.ones(corrections))
-    identity, damping = np.eye(len(mass)), structure.damping
-    return ModalModel(mass, 0 * mass, stiffness, identity, structure.rigid, own_damping=damping)
+    shapes = np.eye(len(mass))
+    return ModalModel(
+        mass, 0 * mass, stiffness, shapes, structure.rigid, own_damping=structure.damping
+    )
 
 
 def _truncation(
-    structure: ModalStructure, problem: Problem, responses: list[Placed], forces: list[Placed]
+    structure: ModalStructure, problem: Problem, placed: Placement
 ) -> Truncation | None:
-    elastic = slice(structure.rigid, None)
+    elastic = slice(structure.rigid, len(structure.eigenvalues))
     eigenvalues = structure.eigenvalues[elastic]
-    if structure.complete or not len(eigenvalues) or problem.ambient:
+    if structure.complete or not len(eigenvalues):
         return None
-    (rows, static_rows), (loads, static_loads) = (
-        structure.rows([placed.probe for placed in group]) for group in (responses, forces)
-    )
-    growths = np.add.outer(*([_growth(placed) for placed in g] for g in (responses, forces)))
-    omitted = omitted_flexibility(eigenvalues, rows[:, elastic], loads[:, elastic], growths)
-    known = np.array([np.isfinite(structure.residual[p.probe.dofs]).all() for p in responses])
-    exact = np.outer(known, _loaded(structure, forces)) | _loaded(structure, responses)[:, None]
+    read = placed.sensors + placed.outputs
+    rows, static_rows = structure.rows(probes(read))
+    loads, static_loads = structure.rows(probes(placed.forces))
+    own = np.array([_growth(channel) for channel in read])[:, None]
+    growths = own + [_growth(force) for force in placed.forces]
+    known = np.array([np.isfinite(structure.residual[p.probe.dofs]).all() for p in read])
+    corrected = np.outer(known, _loaded(structure, placed.forces))
+    omitted = [
+        omitted_flexibility(eigenvalues, rows[:, elastic], loads[:, elastic], growths) * ~corrected
+    ]
+    for part in problem.ambient:  # its error is shared out among its inputs
+        sizes = np.linalg.norm(part.shapes[None, elastic], axis=2)
+        whole = omitted_flexibility(eigenvalues, rows[:, elastic], sizes, own, random=True)
+        omitted.append(np.tile(whole, part.shapes.shape[1]) / np.sqrt(part.shapes.shape[1]))
+    unnamed = len(problem.excitation) - len(loads)
     step = (1 + 1 / len(eigenvalues)) ** growth_rate(eigenvalues)
-    restored = abs(static_rows @ static_loads.T)
-    return Truncation(problem, omitted * ~exact, restored, step * structure.frequencies_hz[-1])
+    return Truncation(
+        # By reciprocity, a static correction at a channel serves a load anywhere.
+        omitted=np.hstack(omitted) * ~_loaded(structure, read)[:, None],
+        restored=np.pad(abs(static_rows @ static_loads.T), ((0, 0), (0, unnamed))),
+        derivative=problem.derivative,
+        next_hz=step * structure.frequencies_hz[-1],
+        damping=problem.modes.ratios[-1],
+    )
 
 
 def _growth(placed: Placed) -> float:
@@ -130,28 +146,34 @@ def _loaded(structure: ModalStructure, group: list[Placed]) -> Array:
         found.append(
             inside and np.allclose(projection @ vector, vector, atol=1e-6 * abs(vector).max())
         )
-    return np.array(found)
+    return np.array(found, bool)
 
 
 def _cost(
-    structure: ModalStructure, truncation: Truncation | None, responses: list[Placed]
+    structure: ModalStructure, problem: Problem, read: Sequence[Channel]
 ) -> tuple[list[str], list[str]]:
-    """A note, or a warning."""
-    if truncation is None:
+    """A note, or a warning, on the worst share of a channel's response to a load over its band."""
+    if (truncation := problem.truncation) is None:
         return [], []
-    shares = truncation.shares()
-    channel, force = np.unravel_index(shares.argmax(), shares.shape)
-    remedy = "more modes" + ", or a static correction at each force," * bool(
-        truncation.omitted.any()
-    )
+    found = []
+    for load in dict.fromkeys(problem.excitation):
+        low, high = load.band or (0, 0.25 / problem.dt)
+        hz = low + (high - low) * (np.arange(200) + 0.5) / 200
+        own = [each is load for each in problem.excitation]
+        error = np.linalg.norm(truncation.sizes(hz)[:, :, own], axis=2)
+        whole = np.linalg.norm(responses(problem, hz)[:, :, own], axis=2)
+        ratios = error / np.maximum(whole, error).clip(np.finfo(float).tiny)
+        shares = np.sqrt(np.mean(ratios**2, axis=0))
+        found.append((shares.max(), read[shares.argmax()].name, load.name))
+    share, channel, name = max(found)
+    correctable = problem.forces and truncation.omitted.any()
+    remedy = "more modes, or a static correction at each force," if correctable else "more modes"
     text = (
         f"truncation: the modes above {structure.frequencies_hz[-1]:.5g} Hz may change the "
-        f"response of {responses[channel].channel.name!r} to "
-        f"{truncation.problem.forces[force].name!r} by about {100 * shares.max():.2g}%, judged "
-        f"from the modes below. A smoother's predicted errors include this; {remedy} would "
-        "reduce it"
+        f"response of {channel!r} to {name!r} by about {100 * share:.2g}%, judged from the modes "
+        f"below. A smoother's predicted errors include this; {remedy} would reduce it"
     )
-    return ([], [text]) if shares.max() > COSTLY else ([text], [])
+    return ([], [text]) if share > COSTLY else ([text], [])
 
 
 def _choices(rig: Rig, structure: ModalStructure) -> Iterator[str]:

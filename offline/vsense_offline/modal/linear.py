@@ -19,14 +19,16 @@ from vsense_offline.modal.problem import (
     SamplingWindow,
 )
 from vsense_offline.modal.spectral import SpectralProblem
-from vsense_offline.modal.truncation import Truncation
 from vsense_offline.reduction import Outline
-from vsense_offline.rig.channels import DERIVATIVE
+from vsense_offline.rig.channels import DERIVATIVE, Ambient
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure import Probe, Structure
 from vsense_offline.structure.channels import Placed, place
 from vsense_offline.structure.load_field import LoadField, independent_patterns, load_field
 from vsense_offline.structure.shapes.structure import ModalStructure
+
+# Of one ambient load. Only a rig with hundreds of channels has more, and time grows with each.
+MOST_PATTERNS = 200
 
 Rows = Callable[[Sequence[Probe]], Array]  # to a row of weights on the modal coordinates for each
 
@@ -40,7 +42,6 @@ class LinearModel(Description):
     basis: Array  # (DOFs, the coordinates that the modes' shapes are given in)
     for_rig: Callable[[Rig], "LinearModel"]  # the same reduction, for a rig with more outputs
     outline: Outline | None = None  # in those coordinates
-    truncation: Truncation | None = None  # of given modes, unless they are all that there are
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -97,7 +98,9 @@ def pose(rig: Rig, modes: ModalModel, placed: Placement, rows: Rows, basis: Arra
         derivative = np.array([DERIVATIVE[item.channel.quantity] for item in group], int)
         return Readout(weights, derivative, tilt=tilts if tilts.any() else None)
 
-    shapes = [modal_patterns(field, modes, basis) for field in placed.fields]
+    shapes = [
+        modal_patterns(f, modes, basis, a) for f, a in zip(placed.fields, rig.ambient, strict=False)
+    ]
     return Problem(
         dt=rig.dt,
         modes=modes.tuned(rig.damping, rig.calibration),
@@ -114,10 +117,21 @@ def pose(rig: Rig, modes: ModalModel, placed: Placement, rows: Rows, basis: Arra
     )
 
 
-def modal_patterns(field: LoadField, modes: ModalModel, basis: Array) -> Array:
-    """Independent modal loads P, of shape (coordinates, rank), with P Pᵀ = Φᵀ W Φ."""
+def modal_patterns(
+    field: LoadField, modes: ModalModel, basis: Array, load: Ambient, most: int = MOST_PATTERNS
+) -> Array:
+    """Independent modal loads P, of shape (coordinates, rank), with P Pᵀ = Φᵀ W Φ.
+
+    Of more than `most`, those are kept that put the most energy into the structure.
+    """
+    assert load.band
     forces = modes.shapes.T @ field.forces(basis)
-    return independent_patterns(forces @ forces.T)
+    patterns = independent_patterns(forces @ forces.T)
+    if patterns.shape[1] <= most:
+        return patterns
+    impedances = modes.stiffness + modes.mass * (2 * np.pi * load.band[1]) ** 2
+    strongest = np.linalg.svd(patterns / np.sqrt(impedances)[:, None], full_matrices=False)[2]
+    return np.asarray(patterns @ strongest[:most].T)
 
 
 def sampling_window(rig: Rig) -> SamplingWindow:

@@ -8,8 +8,8 @@ import numpy as np
 
 from vsense.model import Array
 from vsense_offline.modal.load_spectra import load_density
-from vsense_offline.modal.problem import NEGLIGIBLE, ModalModel, Problem
-from vsense_offline.modal.spectral import Density, ResponseSpectra, SpectralProblem
+from vsense_offline.modal.problem import ModalModel, Problem
+from vsense_offline.modal.spectral import OFFSET_CORNER, Density, ResponseSpectra, SpectralProblem
 from vsense_offline.modal.uncertainty import as_tested, damped, responses
 from vsense_offline.numerics.arrays import Complex, Mask
 from vsense_offline.numerics.frequency import adjoint
@@ -18,30 +18,45 @@ from vsense_offline.numerics.frequency import adjoint
 RESOLUTION = 1 / 16384
 # Of the top of the bands: stands for 0 Hz, where a free body's response has no bound.
 LOWEST = 1e-6
+AT_A_TIME = 256  # frequencies, to bound the memory that many outputs and inputs take
+DRIFT_CORNER = 0.55  # of the lowest band edge: where a sensor's `drift` equals its signal
+# Where the middle line of a grid may lie. A lower one gives the smoother a longer memory: on a
+# tower, twice the memory gains a tenth in accuracy, and takes twice as long to settle.
+ABOVE_FIRST_MODE = 8
+ABOVE_DRIFT = 50  # times the lowest band edge
 
 
 @dataclass(frozen=True, eq=False)
 class ModalResponse:
-    """The response as the sensors are read. The misfit is what a calibration left unexplained."""
+    """The response of the channels, with the sensors as they are read."""
 
     problem: Problem
     load: Density
     lowest_hz: float
 
     def response(self, hz: Array) -> Complex:
+        """To all inputs."""
         return responses(damped(self.problem), hz.clip(self.lowest_hz))
 
     def at(self, hz: Array) -> ResponseSpectra:
+        """To the named forces. Ambient load and the model's known errors make up the misfit."""
+        pieces = map(self._piece, np.array_split(hz.clip(self.lowest_hz), 1 + len(hz) // AT_A_TIME))
+        response, misfit, diagonal = map(np.concatenate, zip(*pieces, strict=True))
+        return ResponseSpectra(response, misfit, np.zeros((len(hz), response.shape[2])), diagonal)
+
+    def _piece(self, hz: Array) -> tuple[Complex, Complex, Array]:
+        problem = self.problem
+        sensors, forces = len(problem.sensors), len(problem.forces)
         response = self.response(hz)
-        parts = response[:, :, :0]
-        if misfit := self.problem.misfit:
-            parts = as_tested(self.problem, misfit)(hz.clip(self.lowest_hz), np.sqrt(self.load(hz)))
-        return ResponseSpectra(
-            response=response,
-            misfit=parts @ adjoint(parts[:, : len(self.problem.sensors)]),
-            variance=np.zeros((len(hz), response.shape[2])),
-            diagonal=(abs(parts) ** 2).sum(axis=2),
-        )
+        amplitudes = np.sqrt(self.load(hz))
+        parts = [(response * amplitudes[:, None])[:, :, forces:]]
+        if problem.misfit:
+            parts.append(as_tested(problem, problem.misfit)(hz, amplitudes))
+        if problem.truncation and problem.ambient:
+            parts.append(problem.truncation.parts(hz, amplitudes, sensors))
+        rest = np.concatenate(parts, axis=2)
+        powers = (rest.real**2 + rest.imag**2).sum(axis=2)
+        return response[:, :, :forces].copy(), rest @ adjoint(rest[:, :sensors]), powers
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -58,18 +73,35 @@ class ModalProblem(SpectralProblem):
 
     @cached_property
     def moving(self) -> Mask:
-        """Symmetry leaves some outputs only round-off, against what the strain energy allows."""
-        modes = damped(self.modal).modes
-        motion = modes.motion(np.linspace(*self.band, 5)[1:], self.modal.inputs)
-        weights = self.modal.outputs.weights
-        roots = np.sqrt(modes.stiffness[modes.rigid :])
-        energy = np.linalg.norm(roots[:, None] * motion[:, modes.rigid :])
-        possible = energy * np.linalg.norm(weights[:, modes.rigid :] / roots, axis=1)
-        moved = np.linalg.norm(weights @ motion, axis=(0, 2)) >= NEGLIGIBLE * possible
+        moved = damped(self.modal).moved_by(self.modal.inputs, self.band)
         return np.append(np.ones(self.forces, bool), moved)
 
     def response(self, hz: Array) -> Complex:
         return self.model.response(hz)
+
+    @property
+    def middle_hz(self) -> float:
+        """Low enough to resolve the first resonance, and to tell a drift from the load."""
+        first = self.modal.modes.frequencies_hz[self.modal.modes.elastic].min(initial=np.inf)
+        middle = min(super().middle_hz, ABOVE_FIRST_MODE * max(first, self.band[0]))
+        return min(middle, ABOVE_DRIFT * self._edge) if self._drifts.any() else middle
+
+    @property
+    def _edge(self) -> float:
+        return max(self.band[0], 1e-3 * self.band[1])
+
+    @property
+    def _drifts(self) -> Mask:
+        chain = self.modal.conditioning
+        return chain.drifting if chain else np.zeros(self.sensors, bool)
+
+    def wander(self, hz: Array) -> Array:
+        """An offset wanders only by the noise. A `drift` outweighs the signal below the band."""
+        corner = np.array([DRIFT_CORNER * self._edge])
+        gains = abs(self.response(corner)[0, : self.sensors]) ** 2
+        signal = gains @ self.load(np.array([self._edge]))[0]
+        offset = np.outer((OFFSET_CORNER * self._edge / hz) ** 2, 2 * self.noise**2 / self.rate)
+        return offset + np.outer((corner / hz) ** 4, signal * self._drifts)
 
     def stiffer(self, factor: float) -> "ModalProblem":
         return replace(self, model=replace(self.model, problem=self.modal.stiffer(factor)))

@@ -9,7 +9,9 @@ from scipy.linalg import eigh
 
 from vsense.model import Array
 from vsense_offline.modal.misfit import Misfit
+from vsense_offline.modal.truncation import Truncation
 from vsense_offline.numerics.arrays import Complex, Mask
+from vsense_offline.numerics.frequency import around_peaks
 from vsense_offline.rig.channels import Ambient, Force, Load, Sensor
 from vsense_offline.rig.tuning import Calibration, Damping
 
@@ -61,6 +63,12 @@ class ModalModel:
     def ratio(self, index: int) -> float:
         """The same for one elastic mode, counted among all coordinates."""
         return float(self.ratios[index - self.rigid])
+
+    def grid(self, low: float, high: float) -> Array:
+        """Frequencies over a band, on which the resonances integrate. 0 Hz is not among them."""
+        low = max(low, 1e-3 * high)
+        peaks = around_peaks(self.frequencies_hz[self.elastic], self.ratios)
+        return np.unique(np.append(np.geomspace(low, high, 300), peaks).clip(low, high))
 
     def tuned(self, damping: Damping, calibration: Calibration) -> "ModalModel":
         stiffness = calibration.stiffnesses(self.mass, self.stiffness, self.rigid)
@@ -209,6 +217,7 @@ class Problem:
     misfit: Misfit | None = None  # the error that a calibration showed
     ambient: tuple[AmbientLoad, ...] = ()
     stresses: Mask | bool = False  # which outputs are stresses
+    truncation: Truncation | None = None  # of given modes, unless they are all that there are
 
     @property
     def inputs(self) -> Array:
@@ -219,6 +228,11 @@ class Problem:
     def excitation(self) -> list[Load]:
         """For each input, the load whose spectrum it has."""
         return [*self.forces, *(part.load for part in self.ambient for _ in part.shapes.T)]
+
+    @property
+    def derivative(self) -> NDArray[np.int_]:
+        """Of the sensors and then the outputs."""
+        return np.append(self.sensors.derivative, self.outputs.derivative)
 
     @property
     def sees_static(self) -> Mask:
@@ -237,6 +251,15 @@ class Problem:
 
     def tuned(self, damping: Damping, calibration: Calibration) -> "Problem":
         return replace(self, modes=self.modes.tuned(damping, calibration))
+
+    def moved_by(self, loads: Array, band: tuple[float, float]) -> Mask:
+        """Which outputs respond to some modal loads, and are not just round-off by symmetry."""
+        rigid = self.modes.rigid
+        motion = self.modes.motion(np.linspace(*band, 5)[1:], loads)
+        roots = np.sqrt(self.modes.stiffness[rigid:])
+        energy = np.linalg.norm(roots[:, None] * motion[:, rigid:])
+        possible = energy * np.linalg.norm(self.outputs.weights[:, rigid:] / roots, axis=1)
+        return np.linalg.norm(self.outputs.weights @ motion, axis=(0, 2)) >= NEGLIGIBLE * possible
 
     def stiffer(self, factor: Array | float) -> "Problem":
         """With the modulus times a factor, which may differ from mode to mode.
@@ -262,6 +285,7 @@ class Problem:
             window=SamplingWindow(self.window.aperture, self.window.skews[chosen]),
             conditioning=self.conditioning and self.conditioning[chosen],
             misfit=self.misfit and self.misfit.of_channels(channels),
+            truncation=self.truncation and self.truncation.of_channels(channels),
             outputs=self.outputs[outputs],
             stresses=self.stresses if with_outputs else False,
         )

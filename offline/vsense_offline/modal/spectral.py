@@ -2,8 +2,8 @@
 
 Matrices, modes and tests all lead here, and all that follows is written for this one description.
 The channels are the sensors and then the outputs. The inputs are independent loads: first the
-named forces, which are estimated, and then any ambient ones, which are only allowed for. A model
-that was learned with no force has no inputs, and its `misfit` is all that the channels do.
+named forces, which are estimated, and then any ambient ones, which are only allowed for. In
+`ResponseSpectra`, whatever the named forces do not explain is misfit, ambient load included.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,15 +21,18 @@ Density = Callable[[Array], Array]  # from Hz to one-sided power per Hz, a colum
 
 # A higher modulus raises the frequencies by a factor, and divides a response by this power of it.
 COMPLIANCE = {"displacement": 2, "strain": 2, "velocity": 1}
+MIDDLE_LINE = 0.7  # of the top of the bands
+OFFSET_CORNER = 0.25  # of the lowest band edge: where an offset's wander equals the noise
+LOWEST_EDGE = 0.01  # of the top of the bands: stands for a lower edge of 0 Hz
 
 
 @dataclass(frozen=True, eq=False)
 class ResponseSpectra:
     """A row per frequency. With many outputs, `misfit` may hold only the sensors' columns."""
 
-    response: Complex  # (lines, channels, inputs)
+    response: Complex  # (lines, channels, forces)
     misfit: Complex  # (lines, channels, channels): the density of what the response leaves out
-    variance: Array  # (lines, inputs): times the misfit, the covariance of an input's response
+    variance: Array  # (lines, forces): times the misfit, the covariance of a force's response
     diagonal: Array | None = None  # (lines, channels): of the misfit, if that lacks columns
 
     @property
@@ -70,6 +73,7 @@ class SpectralProblem:
     timing: Callable[[Array], Complex] | None = None  # per sensor: in service over in the model
     frequency_error: float = 0.0  # the fraction by which frequencies may be out, either way
     ambient_bands: Array = field(default_factory=lambda: np.zeros((0, 2)))
+    emphasis: Callable[[Array], Array] | None = None  # by Hz: how much an error counts in a design
 
     @property
     def sensors(self) -> int:
@@ -89,6 +93,21 @@ class SpectralProblem:
     def moving(self) -> Mask:
         """Which estimates the loads move."""
         return np.ones(self.forces + len(self.compliance) - self.sensors, bool)
+
+    @property
+    def middle_hz(self) -> float:
+        """A grid of frequencies should have half of its lines below this."""
+        return MIDDLE_LINE * self.band[1]
+
+    def wander(self, hz: Array) -> Array:
+        """The density of a walk in each sensor's zero, which passes its misfit below the band."""
+        edge = max(self.band[0], LOWEST_EDGE * self.band[1])
+        model = self.model.at(edge * np.linspace(0.1, 1, 10))
+        misfit = model.misfit_powers
+        if not self.forces:  # the misfit is the whole signal: take what no other channel shares
+            misfit = 1 / np.einsum("lii->li", np.linalg.inv(model.misfit)).real
+        floor = np.median(misfit, axis=0)[: self.sensors] + 2 * self.noise**2 / self.rate
+        return np.outer((OFFSET_CORNER * edge / hz) ** 2, floor)
 
     def in_band(self, hz: Array) -> Mask:
         """A column per force, for its band, and per output, for the bands of all loads."""

@@ -39,10 +39,9 @@ def as_tested(problem: Problem, misfit: Misfit) -> ModelError:
     """The error that a calibration left."""
     modes = damped(problem).modes
     count = len(problem.sensors)
-    derivative = np.append(problem.sensors.derivative, problem.outputs.derivative)
 
     def parts(hz: Array, amplitudes: Array) -> Complex:
-        reading = (2j * np.pi * hz[:, None]) ** derivative
+        reading = (2j * np.pi * hz[:, None]) ** problem.derivative
         reading[:, :count] *= problem.chain(hz)
         errors = misfit.parts(hz, modes.receptance(hz), problem.inputs, amplitudes, count)
         return np.asarray(reading[:, :, None] * errors)

@@ -28,7 +28,8 @@ def test_the_cantilever_is_the_papers(cantilever):
 
 
 def test_outputs_that_symmetry_keeps_still_cause_no_warning(cantilever):
-    assert not any("'rx" in said for said in cantilever.model.warnings + cantilever.notes)
+    notes = tuple(note for note in cantilever.notes if "elsewhere" not in note)
+    assert not any("'rx" in said for said in cantilever.model.warnings + notes)
 
 
 def test_the_drawing_moves_as_the_estimates_do(cantilever):

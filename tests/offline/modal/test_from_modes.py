@@ -91,7 +91,7 @@ def test_the_estimate_of_the_omitted_flexibility(count):
     hz, deflection, _, strain = files.cantilever(count)
     kept = np.array([deflection[5], strain[0]]) @ (deflection[5] / (2 * np.pi * hz) ** 2)
     omitted = abs(files.tip_load()[[0, 2], [5, 0]] - kept)
-    assert (abs(np.log(linear.truncation.omitted[:, 0] / omitted)) < np.log(3)).all()
+    assert (abs(np.log(linear.problem.truncation.omitted[:, 0] / omitted)) < np.log(3)).all()
     assert any(text.startswith("truncation") for text in linear.notes + linear.warnings)
 
 
@@ -103,7 +103,7 @@ def test_a_free_structure_and_a_complete_set():
     shapes = np.array([[1, 1], [1, -1]]) / 2**0.5
     source = ModeShapes(frequencies=[-1e-4, 30], shapes=shapes, nodes=[5, 6], directions=["y"])
     linear = vsense_offline.reduce_rig(rig(source))
-    assert (linear.problem.modes.rigid, linear.truncation) == (1, None)
+    assert (linear.problem.modes.rigid, linear.problem.truncation) == (1, None)
     with pytest.raises(InputError, match="with modes, give a sum of nodes"):
         body = Force("load", {"body": True, "direction": "y"}, (0, 40), 2)
         vsense_offline.reduce_rig(replace(rig(source), forces=[body]))

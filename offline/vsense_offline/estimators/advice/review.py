@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +22,10 @@ NOTICED = 0.01  # of the signal: a reduction's error is warned of above this, if
 
 def with_omissions(linear: LinearModel, problem: SpectralProblem, smoothed: Smoothed) -> Smoothed:
     """With the cost of a reduction, or of modes that were not given, in the stated error."""
-    if linear.truncation:
-        smoothed = smoothed.adding(smoothed.misses(linear.truncation)[0])
+    truncation = linear.problem.truncation
+    if truncation and not linear.problem.ambient:  # under ambient load the design has it already
+        parts = partial(truncation.parts, sensors=problem.sensors)
+        smoothed = smoothed.adding(smoothed.misses(parts)[0])
     if not (linear.reduction and linear.forces):
         return smoothed
     error = one_of(linear.reduction.reduced, [linear.reduction.full])
@@ -42,12 +45,16 @@ def with_omissions(linear: LinearModel, problem: SpectralProblem, smoothed: Smoo
 
 
 def advise(
-    problem: SpectralProblem, smoothed: Smoothed, estimates: Sequence[Channel]
+    problem: SpectralProblem, smoothed: Smoothed, estimates: Sequence[Channel], minor: int = 0
 ) -> tuple[list[str], list[str]]:
-    """Notes and warnings on a smoother whose stated errors are final."""
+    """Notes and warnings on a smoother whose stated errors are final.
+
+    Nothing is said of the last `minor` estimates, which matter only as small parts of a map.
+    """
     forces = problem.forces
     names = [channel.name for channel in estimates]
-    errors = smoothed.in_band_errors(problem)
+    judged = np.arange(len(names)) < len(names) - minor
+    errors = smoothed.in_band_errors(problem) * judged
     covariance = np.eye(forces)  # it shows which forces are confused, so only poor ones need it
     if forces > 1 and errors[:forces].max() > POOR:
         covariance = error_covariance(problem, smoothed, slice(forces))
@@ -56,7 +63,7 @@ def advise(
         modal = problem.modal
         curve = Curve(smoothed.loading.hz, np.sqrt(relative(smoothed.errors, smoothed.signals)))
         notes, stray = outside_the_band(
-            modal, smoothed.compiled, _sizes(problem, smoothed), estimates
+            modal, smoothed.compiled, _sizes(problem, smoothed) * judged, estimates
         )
         warnings = [*blind_spots.blind_spots(modal, curve, covariance, errors[:forces])]
         warnings += [*blind_spots.unseen_rigid_motion(modal), *stray]
@@ -65,7 +72,7 @@ def advise(
     if len(problem.ambient_bands):
         warnings += blind_spots.poor_outputs(names[forces:], errors[forces:])
     warnings += blind_spots.slow_start(smoothed.compiled.settling / problem.rate, problem.band[0])
-    return [*notes, *_cost_of_a_shift(problem, smoothed, names)], warnings
+    return [*notes, *_cost_of_a_shift(problem, smoothed, names[: judged.sum()])], warnings
 
 
 def _sizes(problem: SpectralProblem, smoothed: Smoothed) -> Array:

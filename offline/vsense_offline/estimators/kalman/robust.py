@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag, cholesky, solve_triangular
 
 from vsense.model import Array
-from vsense_offline.estimators.accuracy import Loading, relative
+from vsense_offline.estimators.accuracy import Loading, covariance, relative
 from vsense_offline.estimators.compiled import Compiled
 from vsense_offline.estimators.kalman.smoother import SolvedSmoother, Weights
 from vsense_offline.modal.uncertainty import ModelError
@@ -100,7 +100,7 @@ def _error_covariances(
         left = -estimates @ state
         left[:, len(estimates) + sensors - parts.shape[1] :] += parts[:, sensors:]
         now = np.concatenate([used @ state, left, innovation], axis=1)
-        present += np.tensordot(now[:, :states], now[:, :-sensors].conj(), ([0, 2], [0, 2])).real
+        present += covariance(now[:, :states], now[:, :-sensors])
         advance = np.exp(2j * np.pi * np.outer(np.arange(steps), cycles))
         later += np.tensordot(advance, innovation @ adjoint(now), 1).real
         unexplained += (abs(left) ** 2).sum(axis=(0, 2))

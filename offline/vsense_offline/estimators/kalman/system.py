@@ -17,17 +17,17 @@ from scipy.linalg import block_diag, expm, orth, pinv
 
 from vsense.model import Array
 from vsense_offline.estimators.kalman.prior import Prior, force_prior
+from vsense_offline.modal.load_spectra import BELOW_THE_BAND
+from vsense_offline.modal.modal_response import DRIFT_CORNER
 from vsense_offline.modal.problem import NEGLIGIBLE, Problem
+from vsense_offline.modal.reduction_check import PAST_BAND, PAST_NYQUIST
+from vsense_offline.modal.spectral import OFFSET_CORNER
 from vsense_offline.rig.channels import Force
 
-PAST_NYQUIST, PAST_BAND = 1.2, 3.0  # a mode below either has states of its own
 LEAST_DAMPING = 1e-5  # of critical: an undamped mode that no sensor sees has no steady error
 UNEXCITED = 1e-12  # of the most strongly driven mode
 DRAGGED = 1e-3  # of the same: the size allowed for a mode that only dashpots move
-BELOW_THE_BAND = 0.1  # of the power of a force
-OFFSET_CORNER = 0.25  # of the lowest band edge: where an offset's wander equals the noise
 MOST_EMPHASIS = 64
-DRIFT_CORNER = 0.55  # of the lowest band edge: where a drift equals the signal
 SIDE_LOBES, HIGHEST_LOBE = 20, 0.45  # of a pulse that are allowed for; of the sample rate
 RIGID_WANDER = 1e-4  # of the forces: what keeps the filter correcting rigid-body motion
 

@@ -87,7 +87,10 @@ class WienerDesigner:
                 f"{longest} fit. Shorten `delay`, or lower `sample_rate`"
             )
         possible = with_offsets(problem, as_read(problem, self._spectra(lag)[0]))
-        return WienerSmoother(possible, lag, problem.in_band(problem.rate * possible.axis.cycles))
+        hz = problem.rate * possible.axis.cycles
+        if problem.emphasis:
+            possible = possible.weighted(problem.emphasis(hz))
+        return WienerSmoother(possible, lag, problem.in_band(hz))
 
     def _spectra(self, lag: int) -> list[JointSpectra]:
         """First under the possible load, and last under the expected one."""

@@ -11,12 +11,10 @@ from vsense_offline.modal.spectral import ResponseSpectra, SpectralProblem
 from vsense_offline.numerics.arrays import Complex, Mask
 from vsense_offline.numerics.frequency import adjoint
 
-LINES = 8192
-MIDDLE_LINE = 0.7  # of the top of the bands: half of the lines lie below this
+LINES, FEWEST_LINES = 8192, 1024
+MOST_CROSS_SPECTRA = 2**23  # values: with many outputs the lines are halved until these fit
 KNOWN = 10.0  # a response, over its scatter
 NOISE_FLOOR = 1e-4  # of a sensor's signal: with less, round-off spoils the normal equations
-DRIFT_CORNER = 0.25  # of the lowest band edge: where an offset's wander equals the noise
-LOWEST_EDGE = 0.01  # of the top of the bands: stands for a lower edge of 0 Hz
 # Four equally likely parts of a range of frequency errors. They crowd towards its ends, as the
 # shifts of `modal.uncertainty.within_range` do, so that the error there is 1.4 times the mean.
 SHIFT_EDGES = -np.cos(np.linspace(0, np.pi, 5))
@@ -72,6 +70,13 @@ class JointSpectra:
     def estimate_rms(self) -> Array:
         return np.sqrt(self.axis.weights @ self.estimates)
 
+    def weighted(self, weights: Array) -> "JointSpectra":
+        """As if every signal had passed one filter, with this power gain at each line."""
+        gains = weights[:, None, None]
+        return JointSpectra(
+            self.axis, gains * self.sensors, gains * self.cross, gains[:, 0] * self.estimates
+        )
+
     def least_errors(self) -> Array:
         """The spectra of the errors that no delay could lower."""
         sizes = self.sensor_rms
@@ -87,9 +92,14 @@ class JointSpectra:
 
 def axis_for(problem: SpectralProblem, lag: int) -> WarpedAxis:
     """Dense in the bands, and elsewhere dense enough to resolve the lag."""
-    middle = min(MIDDLE_LINE * problem.band[1] / problem.rate, 0.25)
-    stretch = max(1.0, min(1 / np.tan(np.pi * middle), LINES / (2 * (lag + 2))))
-    return WarpedAxis(LINES, float((stretch - 1) / (stretch + 1)))
+    lines = LINES
+    while lines * len(problem.compliance) * problem.sensors > MOST_CROSS_SPECTRA and lines > max(
+        FEWEST_LINES, 8 * lag
+    ):
+        lines //= 2
+    middle = min(problem.middle_hz / problem.rate, 0.25)
+    stretch = max(1.0, min(1 / np.tan(np.pi * middle), lines / (2 * (lag + 2))))
+    return WarpedAxis(lines, float((stretch - 1) / (stretch + 1)))
 
 
 def joint_spectra(
@@ -98,6 +108,7 @@ def joint_spectra(
     """`model` and `load` are given on the axis. The result is a mean over the frequency errors."""
     count, forces = problem.sensors, problem.forces
     inside = problem.in_band(problem.rate * axis.cycles)[:, :forces]
+    load = load[:, :forces]
     known = _known_part(model, load, inside) if model.variance.any() else load
     driven = model.response * known[:, None]
     with_sensors = (
@@ -105,8 +116,8 @@ def joint_spectra(
     )
     powers = np.sum(driven * model.response.conj(), axis=2).real
     powers += model.misfit_powers * model.growth(known)[:, None]
-    cross = np.concatenate([adjoint(driven[:, :count, :forces]), with_sensors[:, count:]], axis=1)
-    own = np.hstack([np.where(inside, load[:, :forces], known[:, :forces]), powers[:, count:]])
+    cross = np.concatenate([adjoint(driven[:, :count]), with_sensors[:, count:]], axis=1)
+    own = np.hstack([np.where(inside, load, known), powers[:, count:]])
     spectra = JointSpectra(
         axis, *(problem.rate / 2 * s for s in (with_sensors[:, :count], cross, own))
     )
@@ -158,17 +169,12 @@ def as_read(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectra:
 def with_offsets(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectra:
     """An unknown constant in a sensor makes the estimates blind to one.
 
-    It comes with a random walk, which passes the misfit below the bands. Otherwise the estimator
-    would average for ever to find the constant, and take as long to settle.
+    It comes with a random walk. Otherwise the estimator would average for ever to find the
+    constant, and take as long to settle.
     """
     axis = spectra.axis
-    edge = max(problem.band[0], LOWEST_EDGE * problem.band[1])
-    misfit = problem.model.at(edge * np.linspace(0.1, 1, 10)).misfit_powers
-    floor = np.median(misfit, axis=0)[: problem.sensors] * problem.rate / 2 + problem.noise**2
     offsets = np.maximum(problem.offsets, spectra.sensor_rms * problem.drifting)
-    walk = np.outer(
-        (DRIFT_CORNER * edge / problem.rate / axis.cycles[1:]) ** 2, floor * (offsets > 0)
-    )
+    walk = problem.wander(problem.rate * axis.cycles[1:]) * (offsets > 0) * problem.rate / 2
     added = np.vstack([offsets**2 / axis.weights[0], walk])
     return replace(spectra, sensors=spectra.sensors + added[:, None] * np.eye(problem.sensors))
 
