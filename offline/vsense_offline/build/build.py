@@ -10,6 +10,7 @@ from vsense.estimation.tracking import STIFFNESS, TRACKING
 from vsense.model import Channel, Model
 from vsense_offline.build.design import Design
 from vsense_offline.build.drawing import draw, mode_shapes
+from vsense_offline.build.hits import design_with_hits
 from vsense_offline.build.measured import Learned, against_its_tests
 from vsense_offline.build.provenance import provenance
 from vsense_offline.estimators.advice.elsewhere import elsewhere_note, errors_elsewhere
@@ -35,6 +36,8 @@ def design_rig(rig: Rig, announce: Announce | None = None) -> Design:
     """The model, with the evidence for it. A large build first tells `announce` what to expect."""
     rig.check_complete()
     try:
+        if rig.locate:
+            return design_with_hits(rig, design_rig, announce)
         known = Learned.of(rig) if rig.structure.MEASURED else linear_model(rig, announce)
         if isinstance(rig.estimator, Smoother):
             return _smoother(rig, known, rig.estimator)
@@ -96,7 +99,8 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
     if linear and rig.outputs and not rig.ambient:
         extras["elsewhere"] = elsewhere = errors_elsewhere(rig, linear, compiled)
     # The Wiener designer's state has no modes in it, so the drawing is fitted to it.
-    motion = replace(tuned.smoother, compiled=compiled) if rig.ambient and tuned.smoother else None
+    fitted = tuned.smoother if not len(compiled.displacement) else None
+    motion = replace(fitted, compiled=compiled) if fitted else compiled.displacement
     model = Model(
         sample_rate=rig.sample_rate,
         lag=compiled.lag,
@@ -111,7 +115,7 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
         adc_data_rate=rig.adc_data_rate,
         frequencies_hz=tuple(known.natural_hz.tolist()),
         reduced=known.matrices,
-        drawing=linear and draw(linear, motion or compiled.displacement),
+        drawing=linear and draw(linear, motion),
         warnings=rig.warnings + known.warnings + tuned.warnings,
         extras=extras,
         required=(TRACKING,) if rig.tracking else (),
