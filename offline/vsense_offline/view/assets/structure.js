@@ -5,6 +5,7 @@
 const SWING = {slender: 0.11, stocky: 0.05};  // the largest displacement drawn, over the structure's size
 const STEEPEST = 1.0;  // displacement per length of an edge
 const RAMP = [[200, 214, 229], [96, 165, 235], [31, 111, 235], [138, 79, 211], [232, 89, 12]];
+const MARKER_COLOURS = {force: "--accent", spread: "--accent", sensor: "--sensor", output: "--ink", support: "--ink"};
 const AXES = {x: [1, 0, 0], y: [0, 1, 0], z: [0, 0, 1]};
 
 const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
@@ -155,35 +156,44 @@ class StructureView {
     this.pen.fill();
   }
 
-  /** Forces are arrows, sensors triangles and outputs dots. Labels step aside from each other. */
+  /** Forces are arrows, sensors triangles, outputs dots and supports squares. Labels step aside from each other. */
   paintMarkers(locate, width) {
     const {pen} = this, style = getComputedStyle(this.canvas), taken = [];
     for (const marker of this.scene.markers) {
       const [x, y] = locate(marker);
-      const colour = style.getPropertyValue({force: "--accent", sensor: "--sensor", output: "--ink"}[marker.role]);
+      const colour = style.getPropertyValue(MARKER_COLOURS[marker.role]), direction = AXES[marker.direction] ?? marker.direction;
       let label = [x + 9, y - 18];
-      if (marker.role === "force") label = this.paintArrow([x, y], AXES[marker.direction], colour);
-      else if (marker.role === "sensor") this.stroke([[x, y], [x - 5, y - 11], [x + 5, y - 11], [x, y]], colour, 1.5);
+      if (marker.role === "force") label = this.paintArrow([x, y], direction, colour);
+      else if (marker.role === "spread") label = this.paintArrow([x, y], direction, colour, 0.55);
+      else if (marker.role === "support") this.stroke([[x - 3, y + 2], [x + 3, y + 2], [x + 3, y + 8], [x - 3, y + 8], [x - 3, y + 2]], colour, 1.5);
+      else if (marker.role === "sensor") this.paintSensor([x, y], direction, colour);
       else this.stroke([[x, y], [x, y + 0.01]], colour, marker.labelled ? 7 : 3.5);
       pen.fill();
       if (marker.labelled) this.paintLabel(marker.name, label, colour, taken, width);
     }
   }
 
+  /** A triangle that stands on the point, and a line from there along the direction that it reads. */
+  paintSensor([x, y], direction, colour) {
+    const [dx, dy] = direction ? this.rotate(direction) : [0, 0];
+    this.stroke([[x, y], [x + 24 * dx, y + 24 * dy]], colour, 2);
+    this.stroke([[x, y], [x - 5, y - 11], [x + 5, y - 11], [x, y]], colour, 1.5);
+  }
+
   /** An arrow that ends at the point, or a ring for a moment. Returns the place for its label. */
-  paintArrow([x, y], direction, colour) {
+  paintArrow([x, y], direction, colour, size = 1) {
     const {pen} = this, [dx, dy] = direction ? this.rotate(direction) : [0, 0], length = Math.hypot(dx, dy);
     if (length < 0.1) {
       pen.beginPath();
-      pen.arc(x, y, 8, 0, 2 * Math.PI);
+      pen.arc(x, y, 8 * size, 0, 2 * Math.PI);
       Object.assign(pen, {strokeStyle: colour, lineWidth: 2.5});
       pen.stroke();
       pen.beginPath();
       return [x + 11, y + 18];
     }
-    const back = (along, aside) => [x - (along * dx + aside * dy) / length, y - (along * dy - aside * dx) / length];
-    this.stroke([back(6, 0), back(38, 0)], "#ffffffd0", 5);
-    this.stroke([back(6, 0), back(38, 0)], colour, 2.5);
+    const back = (along, aside) => [x - size * (along * dx + aside * dy) / length, y - size * (along * dy - aside * dx) / length];
+    this.stroke([back(6, 0), back(38, 0)], "#ffffffd0", 5 * size);
+    this.stroke([back(6, 0), back(38, 0)], colour, 2.5 * size);
     this.stroke([back(1, 0), back(11, 4), back(11, -4), back(1, 0)], colour, 1.5);
     const [tailX, tailY] = back(38, 0), leftward = tailX < x - 1;
     return [tailX + (leftward ? -6 : 7), tailY + 4, leftward];
