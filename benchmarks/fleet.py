@@ -23,13 +23,12 @@ from tests.edge.bridges.mosquitto import Mosquitto, Office
 from vsense import Channel, Detail, eurocode_curve
 from vsense.bridges.broker import Broker
 from vsense.bridges.mqtt import MqttBridge
-from vsense.bridges.outbox import Outbox
 from vsense.derived.alarms import AlarmPanel
 from vsense.derived.analysis import Analysis
 from vsense.derived.events import EventRule
 from vsense.derived.plan import FatigueRule, MonitorPlan
 from vsense.monitor.memory import Memory
-from vsense.monitor.state import open_state, save_memory
+from vsense.monitor.state import open_queue, open_state, save_memory
 
 STATIONS, PROCESSES, RATE = 200, 4, 100
 SECONDS, KILLED, BACK, PATIENCE = 20, 8.5, 12.5, 30
@@ -44,7 +43,7 @@ class SimulatedStation:
     def __init__(self, name: str, port: int, folder: Path, stack: ExitStack) -> None:
         self._database = stack.enter_context(open_state(folder / name))
         self._memory = Memory()
-        self._outbox = Outbox(self._database, 50e6)
+        self._outbox = stack.enter_context(open_queue(folder / name, 50e6, self._database))
         bridge = MqttBridge(Broker("127.0.0.1", port), name, self._outbox)
         self.bridge = stack.enter_context(closing(bridge))
         channels = {"weld": Channel("weld", "stress", "Pa", 1e6)}
@@ -55,8 +54,8 @@ class SimulatedStation:
         self._analysis.add(second + np.arange(RATE) / RATE, stress, np.zeros(RATE, int))
         self.bridge.send("health", {"t": second})
         self._memory.totals = self._analysis.totals
-        with self._outbox.saving():
-            save_memory(self._database, self._memory)
+        self._outbox.save(everything=False)
+        save_memory(self._database, self._memory)
         self.bridge.pump()
 
     def _emit(self, topic: str, message: dict[str, Any]) -> None:

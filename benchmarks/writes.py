@@ -17,9 +17,8 @@ import numpy as np
 
 from benchmarks.table import print_table
 from vsense import Detail, FatigueCounter, eurocode_curve
-from vsense.bridges.outbox import Outbox
 from vsense.monitor.memory import Memory
-from vsense.monitor.state import open_state, save_memory
+from vsense.monitor.state import open_queue, open_state, save_memory
 
 SAVES_A_DAY = 8640
 SAVES = 600
@@ -53,13 +52,16 @@ def bytes_written() -> int:
 
 def gigabytes_a_day(memory: Memory, queued: int) -> float:
     """`queued` is the number of summaries that wait for the broker, at most."""
-    with tempfile.TemporaryDirectory() as folder, open_state(Path(folder)) as database:
-        outbox = Outbox(database, 50e6)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        open_state(Path(folder)) as database,
+        open_queue(Path(folder), 50e6, database) as outbox,
+    ):
         before = bytes_written()
         for _ in range(SAVES):
             outbox.remove(outbox.put("summary", bytes(SUMMARY_BYTES), True, 0) - queued)
-            with outbox.saving(everything=False):
-                save_memory(database, memory)
+            outbox.save(everything=False)
+            save_memory(database, memory)
         return (bytes_written() - before) / SAVES * SAVES_A_DAY / 1e9
 
 

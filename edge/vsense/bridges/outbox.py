@@ -2,8 +2,6 @@
 
 import sqlite3
 from collections import OrderedDict, defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 _BATCH = 6  # summaries. A working broker has each before so many gather, which spares the card
@@ -25,7 +23,7 @@ class Envelope(NamedTuple):
 class Outbox:
     """Numbered messages. Above `limit` bytes, the oldest of the lowest priority is dropped.
 
-    Only `saving` writes to the database, so the queue goes on working when the disk is full.
+    Only `save` writes to the database, so the queue goes on working when the disk is full.
     """
 
     def __init__(self, database: sqlite3.Connection, limit: float) -> None:
@@ -72,9 +70,8 @@ class Outbox:
         self.dropped += number in self.envelopes
         self.remove(number)
 
-    @contextmanager
-    def saving(self, everything: bool = True) -> Iterator[None]:
-        """Write the changes in the transaction that the block commits, or keep them if it fails.
+    def save(self, everything: bool = True) -> None:
+        """Write the changes, or keep them for the next time if that fails.
 
         Unless `everything` is asked for, a few messages of priority 0 may stay in memory.
         """
@@ -88,10 +85,14 @@ class Outbox:
                 topic, _, retain, priority = self.envelopes[number]
                 row = number, topic, self._unsaved[number], retain, priority
                 database.execute("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)", row)
-            yield
         for number in due:
             del self._unsaved[number]
         self._obsolete.clear()
+
+    def adopt(self, other: "Outbox") -> None:
+        """Queue all the messages of another outbox."""
+        for number, (topic, _, retain, priority) in other.envelopes.items():
+            self.put(topic, other.payload(number), retain, priority)
 
     def _list(self, number: int, envelope: Envelope) -> None:
         self.envelopes[number] = envelope

@@ -18,6 +18,7 @@ from pathlib import Path
 from vsense.commands.subscribing import seconds, stop_signals
 from vsense.model.file import load_model
 from vsense.monitor.config import check_model, read_monitor_config
+from vsense.monitor.hits import check_stream
 from vsense.monitor.service import check_extras, open_monitor
 from vsense.monitor.state import back_up
 
@@ -49,10 +50,15 @@ def run(args: argparse.Namespace) -> None:
         return
     config = read_monitor_config(args.config)
     config = replace(config, state=args.state or config.state)
+    warnings = list(config.warnings)
     if args.model:
-        check_model(config.plan, load_model(args.model))
+        model = load_model(args.model)
+        warnings += check_model(config.plan, model)
+        if config.locate:
+            sensors = {sensor.name: sensor for sensor in model.sensors}
+            check_stream(load_model(config.locate), sensors, model.sample_rate)
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.INFO)
-    for warning in config.warnings:
+    for warning in warnings:
         logging.getLogger("vsense").warning(warning)
     if args.check:
         check_extras(config)

@@ -11,7 +11,9 @@ from vsense.bridges.broker import Broker, read_broker
 from vsense.derived.plan import MonitorPlan
 from vsense.errors import InputError
 from vsense.estimation.tracking import TRACKING
+from vsense.locating.places import HitPlaces
 from vsense.model import Model
+from vsense.model.file import load_model
 from vsense.monitor.fitting import check_plan
 from vsense.monitor.rules import PLAN_KEYS, read_plan, topic_name
 from vsense.publish.publisher import PublishSettings, read_publish_settings
@@ -23,7 +25,7 @@ from vsense.wire.packing import DEFAULT_ENDPOINT, grouped
 MONITOR_ENDPOINT = "tcp://127.0.0.1:9874"
 METRICS_PORT = 9875
 LONGEST_HISTORY = 600  # seconds kept in memory for a recording
-_KEYS = ("station", "state", "source", "publish", "record", "mqtt", "prometheus", *PLAN_KEYS)
+_KEYS = ("station", "state", "source", "publish", "record", "mqtt", "prometheus", "locate")
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class MonitorConfig:
     record: CaptureSettings | None = None
     mqtt: Broker | None = None
     prometheus: tuple[str, int] | None = None
+    locate: Path | None = None  # the model file with which hits are located
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -59,7 +62,7 @@ class MonitorConfig:
 
 def read_monitor_plan(path: str | Path) -> MonitorPlan:
     """What a monitor's config derives. Its keys, broker and so on need not be at hand."""
-    return read_plan(read_settings(Path(path), "monitor config").allow(*_KEYS))
+    return read_plan(read_settings(Path(path), "monitor config").allow(*_KEYS, *PLAN_KEYS))
 
 
 def read_monitor_config(path: Path) -> MonitorConfig:
@@ -67,7 +70,7 @@ def read_monitor_config(path: Path) -> MonitorConfig:
 
 
 def monitor_config(top: Table) -> MonitorConfig:
-    plan = read_plan(top.allow(*_KEYS))
+    plan = read_plan(top.allow(*_KEYS, *PLAN_KEYS))
     source = _upstream(top.table("source"))
     if "mqtt" in top and "station" not in top:
         top.fail("mqtt", 'needs a name that no other station has, as in station = "mast-3"')
@@ -88,6 +91,7 @@ def monitor_config(top: Table) -> MonitorConfig:
         _capture(top.table("record"), plan),
         read_broker(top.table("mqtt")) if "mqtt" in top else None,
         _listener(top.table("prometheus"), publish.endpoint) if "prometheus" in top else None,
+        _locating_model(top.table("locate")) if "locate" in top else None,
     )
 
 
@@ -106,6 +110,15 @@ def check_model(plan: MonitorPlan, model: Model, decimation: int = 1) -> list[st
             )
     own = plan.warnings()
     return [text for text in plan.warnings(decimation, rate, model.band) if text not in own]
+
+
+def _locating_model(table: Table) -> Path:
+    path = table.allow("model").path("model")
+    try:
+        HitPlaces.of(load_model(path))
+    except InputError as error:
+        table.fail("model", str(error))
+    return path
 
 
 def _upstream(table: Table) -> Upstream:

@@ -21,10 +21,13 @@ from vsense.daemon.notify import Notifier
 from vsense.derived.doubt import flag_names
 from vsense.errors import MissingExtra, VsenseError
 from vsense.monitor.config import MonitorConfig
+from vsense.monitor.hits import HitFollower
 from vsense.monitor.state import (
+    QUEUE_FILE,
     STATE_FILE,
     StateError,
     load_memory,
+    open_queue,
     open_state,
     save_memory,
     scratch_state,
@@ -101,10 +104,13 @@ class MonitorService:
         self._subscriber = stack.enter_context(
             Subscriber(source.endpoint, server_key=source.server_key, secret_key=source.secret_key)
         )
-        self._outbox = Outbox(database, config.mqtt.queue_bytes if config.mqtt else 0)
-        stack.callback(self._save)  # once the bridge has delivered what it can
+        self._outbox: Outbox | None = None
+        self._queue_unusable = ""
+        stack.callback(self._save_counts)
         self._bridge = self._open_bridge()
         self._capture = self._open_capture()
+        if config.locate:
+            self._watcher.followers["locating"] = HitFollower(config.locate, self._watcher.emit)
         self.metrics: MetricsServer | None = None
         self._notifier = Notifier()
         self._save_due = self._report_due = self._health_due = 0.0
@@ -148,7 +154,8 @@ class MonitorService:
                 for topic, message in news:
                     self._bridge.send(topic, message)
         if now >= self._save_due or any(topic != "summary" for topic, _ in news):
-            self._save(everything=now >= self._save_due)
+            self._save_queue(everything=now >= self._save_due)
+            self._save_counts()
             self._save_due = now + SAVE_SECONDS
         for topic, message in news:
             self._publisher.send(topic.encode(), msgpack.packb(message))
@@ -162,15 +169,20 @@ class MonitorService:
                 self._bridge.pump()
                 self._faults.report("mqtt", self._bridge.trouble)
 
-    def _save(self, everything: bool = True) -> None:
+    def _save_counts(self) -> None:
         with self._faults.contain("state"):
             try:
-                with self._outbox.saving(everything):
-                    save_memory(self._database, self._watcher.remember())
+                save_memory(self._database, self._watcher.remember())
             except sqlite3.Error as error:
                 path = self._config.state / STATE_FILE
                 raise VsenseError(f"{path}: cannot save the counts: {error}") from None
             self._faults.report("state", self._unusable)
+
+    def _save_queue(self, everything: bool = True) -> None:
+        if self._outbox:
+            with self._faults.contain("queue"):
+                self._outbox.save(everything)
+                self._faults.report("queue", self._queue_unusable)
 
     def _sound(self, alarm: dict[str, Any]) -> None:
         if not alarm["active"]:
@@ -215,12 +227,23 @@ class MonitorService:
         self._watcher.followers["recording buffer"] = recorder.add
         return self._stack.enter_context(closing(recorder))
 
+    def _open_queue(self, limit: float) -> Outbox:
+        """One in memory stands in for a file that cannot be used."""
+        folder = self._config.state
+        try:
+            return self._stack.enter_context(open_queue(folder, limit, self._database))
+        except sqlite3.Error as error:
+            self._queue_unusable = f"{folder / QUEUE_FILE}: {error}; messages wait in memory only"
+            return Outbox(self._stack.enter_context(closing(sqlite3.connect(":memory:"))), limit)
+
     def _open_bridge(self) -> "MqttBridge | None":
         """It retains the state of each rule, and withdraws that of rules that were removed."""
         if not (broker := self._config.mqtt):
             return None
         from vsense.bridges.mqtt import MqttBridge, subtopic
 
+        self._outbox = self._open_queue(broker.queue_bytes)
+        self._stack.callback(self._save_queue)  # once the bridge has delivered what it can
         bridge = MqttBridge(broker, self._config.station, self._outbox)
         self._stack.callback(bridge.close)
         state = self._watcher.state(time.monotonic(), time.time())

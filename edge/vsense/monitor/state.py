@@ -1,8 +1,9 @@
-"""The state file: the monitor's memory and the messages that wait for a broker, in SQLite.
+"""The files of the state folder: the monitor's memory, and the messages that wait for a broker.
 
-Both change in one transaction. The file uses a rollback journal and not a write-ahead log, so
-that it holds the whole state by itself. It is created complete, so one without a memory has lost
-it. Format 1 had a write-ahead log and plain JSON; format 2 has JSON in zlib, which checksums it.
+Both are SQLite with a rollback journal and no write-ahead log, so each is whole by itself. The
+state file is created complete, so one without a memory has lost it. Format 1 had a write-ahead
+log, plain JSON, and the queue in the same file. Format 2 has JSON in zlib, which checksums it.
+The queue stands apart because it would scatter the memory's pages, and double the writes.
 """
 
 import re
@@ -14,16 +15,18 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from vsense.bridges.outbox import Outbox
 from vsense.errors import InputError, VsenseError
 from vsense.monitor.memory import Memory, dump_memory, parse_memory
 from vsense.support.files import FileKind, atomic_path, check_output
 
 STATE_FILE = "monitor.sqlite"
 STATE_VERSION = 2
+QUEUE_FILE = "queue.sqlite"
 _LOCK_FILE = "monitor.lock"
 _BACKUP = FileKind("a monitor's state", (".sqlite",), r"(?s)\ASQLite format 3.*TABLE memory \(one")
 _BUSY_SECONDS = 2.0  # that the monitor and a backup wait for one another
-_PAGE_BYTES = 512  # a save touches a dozen pages by a few bytes each, and journals them whole
+_PAGE_BYTES = 512  # a save changes several pages by a few bytes each, and journals them whole
 _SETTINGS = (
     "journal_mode = PERSIST",  # the journal keeps its space, so a full disk seldom stops a save
     "synchronous = FULL",
@@ -56,6 +59,21 @@ def open_state(folder: Path) -> Iterator[sqlite3.Connection]:
             if version < STATE_VERSION:
                 _stamp(database)
         yield database
+
+
+@contextmanager
+def open_queue(folder: Path, limit: float, state: sqlite3.Connection) -> Iterator[Outbox]:
+    """The queue, of at most `limit` bytes, with any messages that a `state` of format 1 held."""
+    with closing(sqlite3.connect(folder / QUEUE_FILE, timeout=0)) as database:
+        for setting in _SETTINGS:
+            database.execute(f"PRAGMA {setting}")
+        outbox = Outbox(database, limit)
+        if (earlier := Outbox(state, limit)).envelopes:
+            outbox.adopt(earlier)
+            outbox.save()
+            state.execute("DROP TABLE outbox")
+            state.execute("VACUUM")
+        yield outbox
 
 
 def scratch_state() -> sqlite3.Connection:

@@ -17,8 +17,7 @@ def test_the_oldest_of_the_lowest_priority_goes_first():
         outbox = Outbox(database, limit=40)
         for number, priority in enumerate([1, 0, 2, 0, 1, 0, 1, 1]):
             outbox.put(str(number), bytes(10), False, priority)
-            with outbox.saving():
-                pass
+            outbox.save()
             if number == 5:
                 assert topics(outbox) == "0245"
         assert topics(outbox) == topics(Outbox(database, 40)) == "2467"
@@ -31,8 +30,7 @@ def test_summaries_are_saved_in_batches_and_events_at_once():
         saved = []
         for topic in "sesssss":
             outbox.put(topic, b"", False, priority=int(topic == "e"))
-            with outbox.saving(everything=False):
-                pass
+            outbox.save(everything=False)
             saved.append(topics(Outbox(database, 1000)))
         assert saved == ["", *"eeeee", "sesssss"]
 
@@ -41,10 +39,11 @@ def test_a_message_that_could_not_be_saved_is_still_sent_and_saved_later():
     with closing(sqlite3.connect(":memory:")) as database:
         outbox = Outbox(database, limit=40)
         number = outbox.put("a", b"hit", False, 1)
-        with pytest.raises(OSError, match="full"), outbox.saving():
-            raise OSError("full")
+        database.execute("PRAGMA query_only = ON")
+        with pytest.raises(sqlite3.OperationalError, match="readonly"):
+            outbox.save()
         assert outbox.payload(number) == b"hit"
         assert topics(Outbox(database, 40)) == ""
-        with outbox.saving():
-            pass
+        database.execute("PRAGMA query_only = OFF")
+        outbox.save()
         assert Outbox(database, 40).payload(number) == b"hit"

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 import sqlite3
 from contextlib import closing
 from dataclasses import asdict
@@ -16,9 +17,16 @@ from tests.edge.monitor.station import CYCLE_DAMAGE, FATIGUE, hits, swings, writ
 from tests.edge.monitor.test_service import HIT, monitoring
 from tests.waiting import until
 from vsense import VsenseError
-from vsense.bridges.outbox import Outbox
 from vsense.cli import main
-from vsense.monitor.state import STATE_FILE, STATE_VERSION, load_memory, open_state, save_memory
+from vsense.monitor.state import (
+    QUEUE_FILE,
+    STATE_FILE,
+    STATE_VERSION,
+    load_memory,
+    open_queue,
+    open_state,
+    save_memory,
+)
 
 FORMATS = ROOT / "tests/formats"
 
@@ -189,10 +197,27 @@ def test_a_monitor_carries_on_from_a_stored_state(tmp_path, state, name):
     with monitoring(tmp_path, HIT + FATIGUE) as (_, _, listener):
         assert listener.last("monitor")["alarms"][0]["active"]
         assert listener.last("monitor")["damage"][0]["damage"] == before > 99 * CYCLE_DAMAGE
-    with open_state(state.parent) as database:
-        outbox = Outbox(database, 1e6)
-        events = [n for n, queued in outbox.envelopes.items() if queued.topic.endswith("/event")]
-        assert json.loads(outbox.payload(events[0]))["peak"] == 60
+
+
+def test_the_queue_of_format_1_moves_to_its_own_file_once(state):
+    shutil.copy(FORMATS / "monitor-state-1-queue.sqlite", state)
+    for _ in range(2):
+        with open_state(state.parent) as database, open_queue(state.parent, 1e6, database) as queue:
+            events = [n for n, held in queue.envelopes.items() if held.topic.endswith("/event")]
+            assert [json.loads(queue.payload(number))["peak"] for number in events[:1]] == [60]
+            assert len(queue.envelopes) == 6
+
+
+def test_a_damaged_queue_costs_no_message_from_then_on(tmp_path, state):
+    pytest.importorskip("paho.mqtt")
+    state.with_name(QUEUE_FILE).write_bytes(b"junk" * 500)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        broker = f'[mqtt]\nhost = "127.0.0.1"\nport = {deaf.getsockname()[1]}'
+        with monitoring(tmp_path, HIT + broker) as (pi, _, listener):
+            pi.send(hits(60))
+            until(lambda: listener.last("monitor")["mqtt"]["queued"] >= 2)
+            assert QUEUE_FILE in listener.last("monitor")["faults"]["queue"]
 
 
 def test_ten_counts_write_less_than_half_a_gigabyte_a_day(monkeypatch):
