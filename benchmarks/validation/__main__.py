@@ -17,6 +17,8 @@ PARTS = (
     "measured",
     "calibration",
     "tracking",
+    "designers",
+    "ambient",
 )
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.validation", description=__doc__)

@@ -48,6 +48,9 @@ def run(args: argparse.Namespace) -> None:
     for path, kind in zip(written, (MODEL_FILE, PAGE_FILE), strict=False):
         check_output(path, args.rig, *rig.files(), kind=kind)
 
+    if args.rank_sensors and not (rig.forces or rig.outputs):
+        rig.fail("", "--rank-sensors judges by the estimates; add an [[output]], as at a hot spot")
+
     from vsense_offline.build.build import design_rig  # scipy loads slowly: check the input first
 
     design = design_rig(rig, lambda cost: print(f"Note: {cost}", file=sys.stderr, flush=True))
@@ -60,9 +63,8 @@ def run(args: argparse.Namespace) -> None:
         write_report(design, args.report)
 
     structure = _learned(design) if design.learned else _frequencies(design)
-    print(
-        structure, summary(design.model), *filter(None, [_elsewhere(design), ranking]), sep="\n\n"
-    )
+    sections = structure, summary(design.model), _elsewhere(design), ranking
+    print(*filter(None, sections), sep="\n\n")
     print("", *(f"Note: {note}" for note in design.notes), sep="\n")
     print("Wrote", " and ".join(map(str, written)), flush=True)
     for warning in design.model.warnings:
@@ -89,6 +91,8 @@ def _elsewhere(design: "Design") -> str | None:
 
 def _frequencies(design: "Design") -> str:
     """The modes in or near the band, and the next one."""
+    if not len(design.frequencies):  # a measured structure on which hits are only located
+        return ""
     top = design.model.band[1] if design.model.band else design.rig.sample_rate / 2
     count = min(int((design.frequencies[:, 0] <= PAST_THE_BAND * top).sum()) + 1, LISTED_MODES)
     rows = (

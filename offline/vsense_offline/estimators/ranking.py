@@ -55,8 +55,6 @@ def rank_sensors(rig: Rig, lag: int) -> list[Rank]:
     """Best first. All are judged at a delay of `lag` samples, and as if sampled at one instant."""
     if not isinstance(settings := rig.estimator, Smoother):
         rig.estimator.fail("method", "sensors are ranked for the smoother only")
-    if not (rig.forces or rig.outputs):
-        rig.fail("", "sensors are ranked by the outputs; add an [[output]], as at a hot spot")
     candidates = _candidates(rig)
     present = list(range(len(rig.sensors)))
     pool = vars(rig) | {
