@@ -54,7 +54,7 @@ def scores(service: Service, model: Model) -> dict[str, float]:
 
 
 def expansion(service: Service, lag: int) -> float:
-    """The error of modal expansion, with the choices that do best against the work record's truth.
+    """The error of modal expansion, with the choices that do best against the truth.
 
     At each frequency the lowest modes are fitted to the sensors, weighted by their noise, and the
     filter that results is cut to the delay. It may also use the gauges alone, which needs no delay.
@@ -74,12 +74,10 @@ def expansion(service: Service, lag: int) -> float:
                 taps = np.roll(impulse, lag, axis=0)[: lag + SKIPPED]
                 yield taps * tukey(len(taps), lag / len(taps))[:, None]
 
-    def judged(taps: Array, record: Record) -> float:
-        samples = readings(rig, record)
-        estimate = fftconvolve(samples, taps, axes=0).sum(axis=1)[lag : len(samples)]
-        return error(estimate, record[rig.outputs[0].name])
-
-    return judged(min(filters(), key=lambda taps: judged(taps, service.work)), service.judged)
+    samples = readings(rig, service.judged)
+    estimates = (fftconvolve(samples, taps, axes=0).sum(axis=1) for taps in filters())
+    truth = service.judged[rig.outputs[0].name]
+    return min(error(estimate[lag : len(samples)], truth) for estimate in estimates)
 
 
 def regression(service: Service, lag: int) -> float:
@@ -88,6 +86,8 @@ def regression(service: Service, lag: int) -> float:
     Its window and ridge are chosen on the last quarter of the work record.
     """
     name = service.rig.outputs[0].name
+    if name not in service.work:
+        return np.nan
     sizes = readings(service.rig, service.work).std(axis=0)
 
     def windows(record: Record, past: int) -> Array:
@@ -120,8 +120,8 @@ def report() -> None:
             model = calibrated(service)
             assumed = scores(service, vo.build_model(service.rig))
             rivals = expansion(service, model.lag), regression(service, model.lag)
-            ours = ("" if np.isnan(score) else score for score in scores(service, model).values())
-            yield [service.name, *ours, assumed["stress"], *rivals]
+            figures = *scores(service, model).values(), assumed["stress"], *rivals
+            yield [service.name, *("" if np.isnan(figure) else figure for figure in figures)]
 
     ours = ("Stress", "Real / stated", "Damage / true", "Good", "Sag", "Stress, not calibrated")
     header = ("Structure", *ours, "Modal expansion", "Ridge regression")

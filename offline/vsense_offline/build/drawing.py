@@ -53,7 +53,7 @@ def _regressed(problem: Problem, smoothed: Smoothed, chosen: Indices) -> Array:
     spread = offsets @ offsets.T
     cross = np.zeros((compiled.states, len(chosen)))
     for piece in smoothed.loading.pieces():
-        hz = piece.hz.clip(1e-9 / piece.dt)
+        hz = piece.hz
         amplitudes = piece.amplitudes[:, None]
         gains = compiled.state_response(hz * piece.dt) * np.sqrt(piece.weights)[:, None, None]
         state = gains @ (problem.sensed(hz) * amplitudes)

@@ -13,12 +13,14 @@ from vsense_offline.build.design import Design
 from vsense_offline.estimators.newmark.lcurve import LCurve
 from vsense_offline.view.learned_report import learned_sections
 from vsense_offline.view.look import ACCENT, ESTIMATE, MUTED, PALETTE, chart
+from vsense_offline.view.marks import marked
 from vsense_offline.view.page import Grid, PageSection, Part, Pictures, Plot, Warnings, write_page
 from vsense_offline.view.scene import pack, scene
 
 NAMED_CURVES = 6  # the rest are grey, and tell their names on hovering
 LEAST_ERROR = 1e-12  # stands for zero on a logarithmic axis
 ROUND_NUMBERS = [digit * 10.0**power for power in range(-12, 7) for digit in (1, 2, 5)]
+CHECKED = {"unchecked": "no", "calibrated": "by calibration", "learned": "learned from tests"}
 _PER_CENT = "const x = +(100 * tick).toPrecision(4); return `${x < 1e-3 ? x.toExponential() : x} %`"
 
 
@@ -42,6 +44,7 @@ def _summary(design: Design) -> list[Part]:
     model = design.model
     facts = {
         "Estimator": model.method,
+        "Checked against the structure": CHECKED[model.extras.get("checked", "unchecked")],
         "Sample rate": f"{model.sample_rate:g} Hz",
         "Delay": f"{1e3 * model.delay:g} ms",
         "Settles in": f"{model.settling / model.sample_rate:.2g} s",
@@ -59,7 +62,13 @@ def _summary(design: Design) -> list[Part]:
 def _structure(design: Design) -> list[Part]:
     model = design.model
     view = scene(model.drawing, model.sensors, model.forces, model.outputs)
-    key = "Arrows and rings are forces and moments, triangles sensors, dots outputs. Drag to turn."
+    if view and design.linear:
+        view["markers"] = marked(view, design.rig, design.linear.structure)
+    key = (
+        "Large arrows and rings are forces and moments, and small arrows are distributed or "
+        "ambient loads. Triangles are sensors, each with a line along its direction. Dots are "
+        "outputs, and squares are supports. Drag to turn the picture."
+    )
     picture: list[Part] = (
         [key, Pictures(view)] if view else ["The structure has no geometry to draw."]
     )
@@ -142,7 +151,7 @@ def _by_frequency(design: Design) -> list[Part]:
         plot.vspan(resonances, line_color=MUTED, line_dash="dotted", legend_label="resonance")
     text = (
         "Near 100 % or above, that frequency is not identified. The prediction assumes that the "
-        "structure, the noise, and each force's band and size are as the rig or its tests show."
+        "structure, the noise, and each load's band and size are as the rig or its tests show."
     )
     return [text, Plot(plot)]
 

@@ -62,7 +62,7 @@ class WienerDesigner:
             estimate_rms=expected.estimate_rms,
         )
         # Outside the bands a learned response may be mere scatter, so no load is tried there.
-        hz = problem.rate * axis.cycles
+        hz = problem.rate * axis.cycles.clip(1e-9)  # at 0 Hz a free body's response has no bound
         load = problem.load(hz) * problem.in_band(hz).any(axis=1, keepdims=True)
         return SpectralDesign(
             compiled=stated,
