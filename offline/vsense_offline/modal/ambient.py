@@ -25,6 +25,7 @@ def with_levels(problem: Problem) -> tuple[Problem, list[str]]:
     ambient = list(problem.ambient)
     notes = []
     for index, part in enumerate(problem.ambient):
+        _check_bounded(problem, part.load)
         if part.load.rms:
             continue
         load = replace(part.load, slope=part.load.slope or SLOPE)
@@ -38,6 +39,13 @@ def with_levels(problem: Problem) -> tuple[Problem, list[str]]:
             "`vsense calibrate --operating` fits the real one to a record"
         )
     return replace(problem, ambient=tuple(ambient)), notes
+
+
+def _check_bounded(problem: Problem, load: Ambient) -> None:
+    carried = [readout.sees(problem.modes.rigid) for readout in (problem.sensors, problem.outputs)]
+    if load.band and load.band[0] == 0 and (problem.derivative[np.concatenate(carried)] < 2).any():
+        cause = "a steady load moves a free structure without bound; start the band above 0 Hz"
+        load.fail("band", cause)
 
 
 def _usual_level(problem: Problem, load: Ambient, shapes: Array) -> float:

@@ -50,6 +50,8 @@ def from_modes(rig: Rig, source: ModeShapes) -> LinearModel:
 
 
 def _posed(structure: ModalStructure, rig: Rig) -> LinearModel:
+    if any(ambient.rms and not ambient.spectrum for ambient in rig.ambient):
+        structure.require_masses("an ambient load of stated `rms`")
     placed = Placement.of(rig, structure)
     plain = _plain_modes(structure)
     basis = np.nan_to_num(np.hstack([structure.shapes, structure.residual]), copy=False)

@@ -99,7 +99,7 @@ class ModalProblem(SpectralProblem):
         """An offset wanders only by the noise. A `drift` outweighs the signal below the band."""
         corner = np.array([DRIFT_CORNER * self._edge])
         gains = abs(self.response(corner)[0, : self.sensors]) ** 2
-        signal = gains @ self.load(np.array([self._edge]))[0]
+        signal = gains @ self.load(corner)[0]
         offset = np.outer((OFFSET_CORNER * self._edge / hz) ** 2, 2 * self.noise**2 / self.rate)
         return offset + np.outer((corner / hz) ** 4, signal * self._drifts)
 

@@ -100,9 +100,11 @@ def test_stress_follows_the_modulus(rig):
     rig, beam = replace(rig, outputs=[root]), rig.structure
     softer = replace(beam, material=replace(beam.material, modulus=0.92 * beam.material.modulus))
     run = simulate_rig(replace(rig, structure=softer), 35)
-    result = vo.replay_arrays(vo.build_model(rig), run)
+    result = vo.replay_arrays(model := vo.build_model(rig), run)
     truth = run["root"][result.index[-5000:]]
-    assert (result["root"][-5000:] - truth).std() < 0.015 * truth.std()
+    error = (result["root"][-5000:] - truth).std()
+    assert error < 0.015 * truth.std()
+    assert error < 2 * model.outputs[0].std
 
 
 def test_a_structure_known_only_by_test(rig):

@@ -1,6 +1,7 @@
 """The stated error against the real one, where the model is reduced, or its frequencies are out."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from scipy.io import mmwrite
 from scipy.sparse import coo_array
 
 import vsense
+import vsense_offline as vo
+from benchmarks.validation.trial import RIGS
 from tests.offline.rigs import Strip, force, random_forces, sensor
 from vsense.cli import main
 
@@ -108,3 +111,19 @@ def test_otherwise_the_build_says_what_one_per_cent_would_cost(strip):
     strip.stiffness = strip.stiffness * 1.01**2
     real = real_error(strip, design.model, (1, 50))
     assert float(said[1]) / 100 == pytest.approx(real, rel=0.2)
+
+
+def test_the_stated_error_of_a_stress_includes_its_change_with_the_modulus():
+    """A gauge at the very place reads the strain, so only the modulus stands between them."""
+    rig = vo.read_rig(RIGS / "beam.toml")
+    at = {"point": [0.02, 0, 0.0006], "direction": "x"}
+    gauge, stress = vo.Sensor("gauge", "strain", at, 1e-8), vo.Output("stress", "stress", at)
+    rig = replace(rig, sensors=[gauge], outputs=[stress])
+
+    def stated(**tables):
+        model = vo.build_model(replace(rig, **tables))
+        return model.outputs[0].std / model.extras["estimate_rms"][1]
+
+    # Frequencies 2 % out are a modulus 4 % out, at the end of a range whose RMS is 1 / √2 of that.
+    assert stated(uncertainty={"frequency": 0.02}) == pytest.approx(0.04 / np.sqrt(2), rel=0.2)
+    assert stated(calibration={"stiffness_error": 0.01}) == pytest.approx(0.01, rel=0.05)
