@@ -13,6 +13,10 @@ from vsense.errors import InputError
 from vsense.recorder.plain import PlainRows
 from vsense.recorder.segments import FileStart, find_intact
 
+# npTDMS looks through all the channels to find a slice of each, so a file of many is loaded whole.
+MANY_CHANNELS = 100
+MOST_LOADED = 2**28  # bytes
+
 
 class TdmsChannels:
     """`channels` are npTDMS's, for their names and properties. `damage` says what was lost.
@@ -35,6 +39,9 @@ class TdmsChannels:
                 self._plain = None
             size = intact.segments[0].end if self._plain else intact.size
             tdms = TdmsFile.open(FileStart(file, size))
+            count = sum(len(group) for group in tdms.groups())
+            if count > MANY_CHANNELS and size < MOST_LOADED and not self._plain:
+                tdms = TdmsFile.read(FileStart(file, size))
             self.properties = dict(tdms.properties)
             self.groups = {group.name: group.properties for group in tdms.groups()}
             self.channels = [channel for group in tdms.groups() for channel in group.channels()]
