@@ -113,6 +113,7 @@ class Watcher:
         return {
             "t": wall,
             "station": self._station,
+            "run_id": self._meta and self._meta.run_id,
             "silence": now - self._heard,
             "stiffness": self._stiffness(),
             "alarms": list(self._describe_alarms().values()),
