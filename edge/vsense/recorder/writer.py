@@ -54,7 +54,6 @@ class Encoder:
             VERSION_PROPERTY: FORMAT_VERSION,
             "vsense_version": __version__,
             **{key: getattr(self._meta, key) for key in (*keys, "endpoint")},
-            "checked": self._meta.checked or "",
             **dict(zip(BAND_PROPERTIES, self._meta.band or (), strict=False)),
         }
 
