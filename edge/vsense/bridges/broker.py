@@ -36,7 +36,8 @@ def read_broker(table: Table) -> Broker:
     table.allow(
         "host", "port", "prefix", "username", "tls", "keepalive", "queue_megabytes", *FILE_KEYS
     )
-    host, prefix = table.text("host"), table.text("prefix", Broker.prefix).strip("/")
+    host = table.text("host")
+    prefix = table.text("prefix", Broker.prefix).strip("/")
     if not re.fullmatch(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[\da-fA-F]*:[\da-fA-F]*:[\w:.%]*", host):
         table.fail(
             "host", f"expected a name or address alone, without scheme or port; got {host!r}"

@@ -52,7 +52,8 @@ class PlainRows:
                 )
                 layout = layouts.get(text) or layouts.setdefault(text, _layout(text))
             if not self._starts:
-                first, width = layout, sum(kind.itemsize for _, kind in layout.channels)
+                first = layout
+                width = sum(kind.itemsize for _, kind in layout.channels)
             if segment.end > intact.size and self._starts:
                 break  # the last channel has no row in a segment that is cut short
             if (
@@ -67,16 +68,20 @@ class PlainRows:
         self._firsts = [0, *accumulate(self._counts)]
         offsets = accumulate((kind.itemsize for _, kind in first.channels), initial=0)
         self._places = {p: (k, at) for (p, k), at in zip(first.channels, offsets, strict=False)}
-        self.rows, self.paths = self._firsts[-1], set(self._places)
+        self.rows = self._firsts[-1]
+        self.paths = set(self._places)
 
     def read(self, path: str, start: int, stop: int) -> Any:
         kind, offset = self._places[path]
-        parts, index = [], bisect_right(self._firsts, start) - 1
+        parts = []
+        index = bisect_right(self._firsts, start) - 1
         while start < min(stop, self.rows):
-            skipped, end = start - self._firsts[index], min(stop, self._firsts[index + 1])
+            skipped = start - self._firsts[index]
+            end = min(stop, self._firsts[index + 1])
             at = self._starts[index] + self._counts[index] * offset + skipped * kind.itemsize
             parts.append(read_at(self._file, at, (end - start) * kind.itemsize))
-            start, index = end, index + 1
+            start = end
+            index = index + 1
         return np.frombuffer(bytearray().join(parts), kind)
 
 
@@ -88,17 +93,23 @@ def _layout(metadata: bytes) -> _SegmentLayout:
             raise ValueError("the header ends early")
         return int.from_bytes(data, "little")
 
-    channels, lengths, properties = [], set(), {}
+    channels = []
+    lengths = set()
+    properties = {}
     for _ in range(number()):
-        path, index = stream.read(number()), number()
+        path = stream.read(number())
+        index = number()
         if index != _NO_DATA:
-            kind, dimension, count = number(), number(), number(8)
+            kind = number()
+            dimension = number()
+            count = number(8)
             if (index, dimension) != (20, 1) or kind not in _TYPES:
                 raise ValueError("a channel is not plain")
             channels.append((path.decode(), _TYPES[kind]))
             lengths.add(count)
         for _ in range(number()):
-            name, kind = stream.read(number()), number()
+            name = stream.read(number())
+            kind = number()
             if name.startswith(b"NI_Scal") or kind not in (_STRING, *_PROPERTY_BYTES):
                 raise ValueError("a channel is scaled, or has a rare property")
             properties[path + name] = stream.read(_PROPERTY_BYTES.get(kind) or number())

@@ -33,7 +33,8 @@ class IntactPart:
 
 def find_intact(file: BinaryIO) -> IntactPart:
     """Follow the segments until the file ends, or one is not where it should be."""
-    size, at = os.fstat(file.fileno()).st_size, 0
+    size = os.fstat(file.fileno()).st_size
+    at = 0
     segments: list[TdmsSegment] = []
     while segment := _segment(file, at, size):
         segments.append(segment)
@@ -41,7 +42,8 @@ def find_intact(file: BinaryIO) -> IntactPart:
     if not segments:
         return IntactPart([], 0, "has no whole header")
     zeros = size - _zeros_before(file, size)
-    intact, damage = min(at, size), ""
+    intact = min(at, size)
+    damage = ""
     if zeros < size and zeros <= at < size:
         damage = "ends in zeros, as after a power cut"
     elif at != size:
@@ -52,7 +54,8 @@ def find_intact(file: BinaryIO) -> IntactPart:
     is_ours = len(segments) > 1 and VERSION_PROPERTY.encode() in read_at(file, 0, 2**12)
     is_sector = lost >= SUSPECT_ZEROS and -zeros % SECTOR < 8
     if lost > 1 and (at < size or is_sector or (is_ours and lost >= SUSPECT_ZEROS)):
-        intact, damage = zeros - 7, "ends in zeros, as after a power cut"
+        intact = zeros - 7
+        damage = "ends in zeros, as after a power cut"
         if intact <= segments[-1].data and len(segments) > 1:
             intact = segments.pop().start
     elif lost >= SUSPECT_ZEROS and not damage:
@@ -76,7 +79,8 @@ def _segment(file: BinaryIO, at: int, size: int) -> TdmsSegment | None:
 
 
 def _zeros_before(file: BinaryIO, end: int, start: int = 0) -> int:
-    at, count = end, SECTOR
+    at = end
+    count = SECTOR
     while at > start:
         count = min(2 * count, 2**22, at - start)
         if kept := len(read_at(file, at - count, count).rstrip(b"\0")):
@@ -94,7 +98,9 @@ class FileStart(io.RawIOBase):
     """The first `size` bytes of a file, as a file."""
 
     def __init__(self, file: BinaryIO, size: int) -> None:
-        self._file, self._size, self._at = file, size, 0
+        self._file = file
+        self._size = size
+        self._at = 0
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
         self._at = offset + (0, self._at, self._size)[whence]

@@ -40,7 +40,9 @@ class Feed:
         self.endpoint = endpoint
         self.status = Status()
         self._address = connect_address(endpoint)
-        self._latest, self._silence, self._keys = latest, silence, keys
+        self._latest = latest
+        self._silence = silence
+        self._keys = keys
         self._meta_frames: list[bytes] = []
         self._seq: int | None = None
         self._step: int | None = None  # of seq, from one estimate to the next
@@ -139,7 +141,8 @@ class Feed:
         return []
 
     def _follow_seq(self, estimate: Estimate) -> list[Event]:
-        last, self._seq = self._seq, estimate.seq
+        last = self._seq
+        self._seq = estimate.seq
         self.status.received += 1
         if last is None:
             return []
@@ -157,7 +160,9 @@ class Feed:
         return [Event(self.endpoint, "loss", text, estimate.lost)]
 
     def _follow_run(self, meta: Meta) -> list[Event]:
-        known, self.status.meta, self._step = self.status.meta, meta, meta.decimation
+        known = self.status.meta
+        self.status.meta = meta
+        self._step = meta.decimation
         if not known or known.run_id == meta.run_id:
             return []
         self._seq = None
@@ -176,7 +181,8 @@ class Feed:
         return [Event(self.endpoint, "resume", "estimates are arriving")]
 
     def _check_silence(self) -> list[Event]:
-        now, meta = time.monotonic(), self.status.meta
+        now = time.monotonic()
+        meta = self.status.meta
         patience = max(self._silence, 3 * meta.batch / meta.rate if meta else 0)
         # A publisher that loses power closes no connection, and ours would wait on it for ever.
         if now - self._heard > max(patience, 3):

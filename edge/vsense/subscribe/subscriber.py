@@ -52,7 +52,8 @@ class Subscriber:
         if not all(isinstance(endpoint, str) for endpoint in endpoints):
             raise InputError('give each endpoint as text, as in Subscriber("pi1", "pi2")')
         self.endpoints = tuple(dict.fromkeys(endpoints or [DEFAULT_ENDPOINT]))
-        self._timeout, self._latest = timeout, latest
+        self._timeout = timeout
+        self._latest = latest
         self._on_event = on_event or logging.getLogger("vsense").warning
         self._estimates: deque[Estimate] = deque()
         self._feeds: list[Feed] = []
