@@ -28,12 +28,21 @@ from vsense_offline.rig.tuning import Calibration
 
 
 def build_model(path: Rig | str | Path) -> Model:
-    """What `vsense build` writes for a rig, or for the rig file at a path."""
+    """The contents of the model file that `vsense build` writes.
+
+    Args:
+        path: a rig, or the path of a rig file.
+    """
     return design_rig(path if isinstance(path, Rig) else read_rig(path)).model
 
 
 def design_rig(rig: Rig, announce: Announce | None = None) -> Design:
-    """The model, with the evidence for it. A large build first tells `announce` what to expect."""
+    """The contents of a rig's model file, with the evidence for it.
+
+    Args:
+        rig: the structure, its channels and its loads.
+        announce: before a long reduction, it is called with a forecast of the time and memory.
+    """
     rig.check_complete()
     try:
         if rig.locate:
@@ -61,7 +70,8 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
     if isinstance(known, Learned):
         smoothed, held_out = against_its_tests(rig, known.learned, problem, tuned.smoother)
     else:
-        smoothed, held_out = with_omissions(known, problem, tuned.smoother), None
+        smoothed = with_omissions(known, problem, tuned.smoother)
+        held_out = None
     estimates = known.forces + known.outputs
     stresses = np.array([channel.quantity == "stress" for channel in estimates])
     smoothed = smoothed.adding(smoothed.signals * stresses * rig.calibration.stiffness_error**2)
@@ -115,7 +125,7 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
         adc_data_rate=rig.adc_data_rate,
         frequencies_hz=tuple(known.natural_hz.tolist()),
         reduced=known.matrices,
-        drawing=linear and draw(linear, motion),
+        drawing=draw(linear, motion) if linear else None,
         warnings=rig.warnings + known.warnings + tuned.warnings,
         extras=extras,
         required=(TRACKING,) if rig.tracking else (),

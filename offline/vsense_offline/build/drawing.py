@@ -9,7 +9,7 @@ from vsense_offline.modal.problem import Problem
 from vsense_offline.modal.uncertainty import damped
 from vsense_offline.numerics.arrays import Indices
 
-LIVE_SHAPES = 6
+LIVE_SHAPES = 6  # each is a number in every frame that a Pi sends
 REPORTED_SHAPES = 12
 
 

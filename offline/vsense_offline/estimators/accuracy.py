@@ -18,7 +18,7 @@ from vsense_offline.numerics.arrays import Complex
 
 POOR = 0.3  # a relative error worth a warning: a fatigue life is then out by more than twice
 LOWEST = 1e-3  # of the top of the bands: stands for 0 Hz on a logarithmic axis
-CURVE_CELLS = 200
+CURVE_CELLS = 200  # about one for every four pixels of the report
 AT_A_TIME = 512  # frequencies, to bound the memory that many outputs take
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def rank_sensors(rig: Rig, lag: int) -> list[Rank]:
         rig.estimator.fail("method", "sensors are ranked for the smoother only")
     candidates = _candidates(rig)
     present = list(range(len(rig.sensors)))
-    pool = vars(rig) | {
+    pool: dict[str, Any] = vars(rig) | {
         "sensors": rig.sensors + candidates,
         "outputs": rig.outputs if judged_on_outputs(rig) else (),
         "ambient": tuple(part.load for part in linear_model(rig).problem.ambient)

@@ -18,7 +18,7 @@ from vsense_offline.rig.tuning import Calibration
 CLOSE = 0.1  # modes whose eigenvalues are this close mix freely
 NEIGHBOURS = 3.0  # the error is smooth, so it couples a mode mainly with this many each way
 LOCAL = 0.15  # of the error at a place: the part that no other place shares
-SAME = 1e-6
+SAME = 1e-6  # of a row: two places that differ by less are one
 
 
 def same_places(rows: Array, others: Array) -> NDArray[np.bool_]:
@@ -29,7 +29,8 @@ def same_places(rows: Array, others: Array) -> NDArray[np.bool_]:
 
 def mixing(eigenvalues: Array, mode: int) -> Array:
     """The variance of each aₖᵣ, for relative errors of one in stiffness and mass."""
-    ratios, apart = eigenvalues / eigenvalues[mode], np.arange(len(eigenvalues)) - mode
+    ratios = eigenvalues / eigenvalues[mode]
+    apart = np.arange(len(eigenvalues)) - mode
     variances = (1 + ratios) / ((ratios - 1) ** 2 + CLOSE**2) / (1 + (apart / NEIGHBOURS) ** 4)
     variances[mode] = 0.25
     return variances
@@ -63,7 +64,9 @@ def measured_shapes(
     calibration: Calibration, eigenvalues: Array, rigid: int, rows: Array, points: Array
 ) -> tuple[Array, Array]:
     """The `rows` with the calibration's shapes, and their variances. `points` are its places."""
-    shapes, variances, errors = rows.copy(), np.zeros_like(rows), []
+    shapes = rows.copy()
+    variances = np.zeros_like(rows)
+    errors = []
     measured = np.array([point.shape for point in calibration.points]).T
     given = dict(zip(np.add(calibration.shape_modes, rigid - 1).tolist(), measured, strict=False))
     for mode in range(rigid, min(max(given, default=-1) + 1, len(eigenvalues))):

@@ -26,6 +26,7 @@ from vsense_offline.modal.truncation import (
     omitted_flexibility,
 )
 from vsense_offline.modal.uncertainty import responses
+from vsense_offline.numerics.arrays import Mask
 from vsense_offline.reduction.outline import make_outline
 from vsense_offline.rig.methods import Reduction
 from vsense_offline.rig.modes import ModeShapes
@@ -57,7 +58,7 @@ def _posed(structure: ModalStructure, rig: Rig) -> LinearModel:
     basis = np.nan_to_num(np.hstack([structure.shapes, structure.residual]), copy=False)
 
     def rows(read: Sequence[Probe]) -> Array:
-        return np.hstack(structure.rows(read))
+        return np.hstack(structure.rows(list(read)))
 
     problem = pose(rig, plain, placed, rows, basis)
     problem, levels = with_levels(
@@ -135,7 +136,7 @@ def _growth(placed: Placed) -> float:
     return GROWTH["rad" if placed.probe.rotation else "m"]
 
 
-def _loaded(structure: ModalStructure, group: list[Placed]) -> Array:
+def _loaded(structure: ModalStructure, group: list[Placed]) -> Mask:
     """Which of these places are those of the static loads, or combinations of them."""
     rows = np.flatnonzero(structure.loaded.any(axis=1))
     loads = structure.loaded[rows]

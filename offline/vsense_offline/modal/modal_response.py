@@ -46,7 +46,8 @@ class ModalResponse:
 
     def _piece(self, hz: Array) -> tuple[Complex, Complex, Array]:
         problem = self.problem
-        sensors, forces = len(problem.sensors), len(problem.forces)
+        sensors = len(problem.sensors)
+        forces = len(problem.forces)
         response = self.response(hz)
         amplitudes = np.sqrt(self.load(hz))
         parts = [(response * amplitudes[:, None])[:, :, forces:]]

@@ -8,13 +8,16 @@ from vsense.model import Array
 from vsense_offline.modal.problem import Problem
 from vsense_offline.rig.material import Material
 from vsense_offline.rig.rig import Rig
+from vsense_offline.rig.source import GRAVITY
 from vsense_offline.structure import Structure
 
-GRAVITY = 9.81
-LIGHTEST, HEAVIEST = 10.0, 25_000.0  # kg/m³: the lightest foams, and beyond osmium
+LIGHTEST = 10.0  # kg/m³: the lightest foams
+HEAVIEST = 25_000.0  # beyond osmium
 FASTEST_SOUND = 19_000.0  # m/s, beyond diamond
-SLOWEST_SOUND, METAL = 300.0, 2500.0  # m/s, in anything as dense as a metal
-LARGE, SMALL = 10.0, 0.002  # m
+METAL = 2500.0  # kg/m³
+SLOWEST_SOUND = 300.0  # m/s, in anything that dense: a quarter of the speed in lead
+LARGE = 10.0  # m: a bench-top part drawn in mm and read in m is larger than this
+SMALL = 0.002  # m: and one drawn in m and read in mm is smaller
 MOST_SAG = 0.1  # of the size
 WIDEST_RANGE = 200  # from the first mode of a large structure to the top of the band
 HEAVIEST_LOADED = 1e6  # the weight of a large structure over the forces on it

@@ -134,7 +134,8 @@ class Readout:
         return len(self.derivative)
 
     def __getitem__(self, chosen: list[int]) -> "Readout":
-        return Readout(*(None if rows is None else rows[chosen] for rows in vars(self).values()))
+        direct, tilt = (None if rows is None else rows[chosen] for rows in (self.direct, self.tilt))
+        return Readout(self.weights[chosen], self.derivative[chosen], direct, tilt)
 
     def of(self, motion: Array, forces: Array | None = None) -> Array:
         """The channels' rows, given motion[d] = the rows of q's d-th derivative, and f's."""

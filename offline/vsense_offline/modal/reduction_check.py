@@ -11,7 +11,9 @@ from vsense_offline.reduction import Reduced
 from vsense_offline.rig.channels import Load
 from vsense_offline.rig.methods import Reduction, Smoother
 
-PAST_NYQUIST, PAST_BAND = 1.2, 3.0  # the smoother has no states for a mode above both
+# The Kalman smoother has no states for a mode that lies this far above both.
+PAST_NYQUIST = 1.2
+PAST_BAND = 3.0
 FADED = 1e-4  # of a force's amplitude in its band
 WORTH_A_WARNING = 10  # times the tolerance
 

@@ -18,7 +18,12 @@ def linear_model(rig: Rig, announce: Announce | None = None) -> LinearModel:
 
 
 def reduce_rig(rig: Rig) -> LinearModel:
-    """The small model that an estimator for this rig is designed from."""
+    """The small linear model that an estimator is designed from.
+
+    Args:
+        rig: one whose structure is known by its matrices or its modes. It may still lack the
+            sensors' noise, and the forces' bands and sizes.
+    """
     try:
         return linear_model(rig)
     except DesignError as error:

@@ -18,7 +18,8 @@ def with_dashpots(rig: Rig, modes: ModalModel, structure: Structure, basis: Arra
     if structure.damping is None or not structure.damping.count_nonzero():
         return modes
     coupling = modes.shapes.T @ (basis.T @ (structure.damping @ basis)) @ modes.shapes
-    rigid, tolerance = slice(modes.rigid), ROUND_OFF * abs(coupling).max()
+    rigid = slice(modes.rigid)
+    tolerance = ROUND_OFF * abs(coupling).max()
     if np.linalg.eigvalsh(coupling)[0] < -tolerance:
         rig.structure.fail("damping", "would feed energy into some motion: it is not definite")
     if abs(coupling[rigid]).max(initial=0) > tolerance:

@@ -14,7 +14,8 @@ from vsense.model import Array
 from vsense_offline.numerics.arrays import Complex, Indices
 
 GROWTH = {"m": 0.0, "rad": 0.5, "strain": 1.0}  # of a shape, as a power of its frequency
-SLOWEST_GROWTH, FASTEST_GROWTH = 0.75, 2.0  # p: about 1 for plates and bars, 2 for beams
+SLOWEST_GROWTH = 0.75  # p is about 1 for plates and bars
+FASTEST_GROWTH = 2.0  # and 2 for beams
 SLOWEST_DECAY = 1.3  # s: at 1 the series would have no sum
 MOST_AMPLIFIED = 5.0  # the next mode's place is a guess, so its resonance is blunted
 

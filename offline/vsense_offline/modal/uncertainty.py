@@ -20,7 +20,8 @@ from vsense_offline.numerics.frequency import NARROWEST
 ModelError = Callable[[Array, Array], Complex]
 
 TRIAL_SHIFT = 0.01  # of the frequencies, for saying what such an error would cost
-SHIFTED_TOGETHER, SHIFTED_APART = 8, 16  # structures that stand for a range of frequencies
+SHIFTED_TOGETHER = 8  # structures of another modulus, which stand for a range of frequencies
+SHIFTED_APART = 16  # and those in which each mode is out on its own
 
 
 def model_error(problem: Problem) -> ModelError | None:

@@ -69,7 +69,10 @@ def _band(origin: Origin, key: str, value: Any) -> tuple[float, ...]:
     return low, high
 
 
-TEXT, FLAG, PATH, BAND = _getter("text"), _getter("flag"), Key(_path), Key(_band)
+TEXT = _getter("text")
+FLAG = _getter("flag")
+PATH = Key(_path)
+BAND = Key(_band)
 SIZE = number(**SIZE_LIMITS)
 POINT = numbers(count=3, above=-1e100, below=1e100)
 
@@ -91,7 +94,8 @@ def records(*kinds: type[Record], name: str = "") -> Key:
 
 def as_record(value: Any, kinds: Sequence[type[Record]], origin: Origin | None = None) -> Any:
     if isinstance(value, Table):
-        value, origin = value.values, origin or Origin(Path(value.file), value.place)
+        origin = origin or Origin(Path(value.file), value.place)
+        value = value.values
     if isinstance(value, Record) and any(isinstance(value, kind) for kind in kinds):
         return type(value).of(value, origin)
     origin = origin or Origin(owner=kinds[0].__name__)
@@ -140,4 +144,5 @@ def _path_or_array(origin: Origin, key: str, value: Any) -> Path | InlineArray:
     return read(origin, key, value)
 
 
-ARRAY, PATH_OR_ARRAY = Key(_array), Key(_path_or_array)
+ARRAY = Key(_array)
+PATH_OR_ARRAY = Key(_path_or_array)

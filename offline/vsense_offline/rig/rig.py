@@ -165,7 +165,12 @@ class Rig(Record):
 
 
 def read_rig(path: str | Path, *, complete: bool = True) -> Rig:
-    """Unless `complete`, the rig may still lack the noise, bands and sizes that it will need."""
+    """Read and check a rig file.
+
+    Args:
+        path: the TOML file.
+        complete: if false, it may still lack the noise, bands and sizes that a build will need.
+    """
     table, warnings = load_settings(Path(path), "rig file")
     rig = Rig.of(table)
     if complete:

@@ -9,7 +9,8 @@ from vsense.model import Array
 from vsense_offline.rig.keys import number, numbers, plain, records
 from vsense_offline.rig.record import Key, Origin, Record
 
-MAX_TONES, MAX_SPECTRUM_POINTS = 24, 10_000
+MAX_TONES = 24  # each adds two states to the Kalman smoother
+MAX_SPECTRUM_POINTS = 10_000
 Size = Annotated[float, number(at_least=1e-30, at_most=1e30)]
 Spectrum = tuple[tuple[float, ...], ...]
 
@@ -67,7 +68,8 @@ def _spectrum(origin: Origin, key: str, value: Any) -> Spectrum:
     return points
 
 
-TONES, SPECTRUM = Key(_tones), Key(_spectrum)
+TONES = Key(_tones)
+SPECTRUM = Key(_spectrum)
 
 
 def tabulated(points: Spectrum, hz: Array) -> Array:

@@ -129,4 +129,5 @@ class Uncertainty(Record):
             self.fail("frequency", cause)
 
 
-read_damping, read_calibration = Damping.of, Calibration.of
+read_damping = Damping.of
+read_calibration = Calibration.of

@@ -97,7 +97,8 @@ def _frequencies(design: Design) -> list[Part]:
     full, reduced = frequencies[frequencies[:, 0] > 0].T
     if not design.reduction or not len(full):
         return []
-    errors, numbers = np.abs(reduced / full - 1), np.arange(1, len(full) + 1)
+    errors = np.abs(reduced / full - 1)
+    numbers = np.arange(1, len(full) + 1)
     plot = _error_chart("Elastic mode", "Frequency error", height=max(260, 25 * len(full)))
     plot.scatter(numbers, errors.clip(LEAST_ERROR), size=8, color=ESTIMATE)
     plot.xaxis.ticker.min_interval = 1

@@ -14,10 +14,12 @@ from vsense_offline.modal.problem import NEGLIGIBLE, Problem
 from vsense_offline.rig.channels import Force
 
 CONFUSED = 0.8  # the correlation of two forces' errors, when one is taken for the other
-NOTCH_DEPTH, NOTCH_WIDTH = 3.0, 0.1  # a dip by this factor, within this fraction of its frequency
+NOTCH_DEPTH = 3.0  # the factor by which the response dips at an antiresonance
+NOTCH_WIDTH = 0.1  # of its frequency: a wider dip is only the valley between two modes
 HARMLESS = 0.02  # at a notch in one sensor's response, which others cover
-SLOW_START, SLOW_PERIODS = 30.0, 10  # seconds; periods of the lowest frequency in the bands
-FINE_GRID = 4000
+SLOW_START = 30.0  # seconds: a user who waits for longer than this suspects a fault
+SLOW_PERIODS = 10  # of the lowest frequency in the bands: any estimator needs a few
+FINE_GRID = 4000  # frequencies, which resolve a notch of 0.2 % over three decades
 
 
 def antiresonances(problem: Problem, index: int) -> Array:
@@ -74,7 +76,8 @@ def poor_outputs(names: Sequence[str], errors: Array) -> Iterator[str]:
 
 
 def unseen_rigid_motion(problem: Problem) -> Iterator[str]:
-    sensors, outputs = problem.sensors, problem.outputs
+    sensors = problem.sensors
+    outputs = problem.outputs
     rigid = problem.modes.rigid
     if not any(force.band and force.band[0] == 0 for force in problem.forces):
         return
@@ -104,7 +107,8 @@ def slow_start(settling: float, lowest: float) -> Iterator[str]:
 
 
 def _low_frequencies(problem: Problem, curve: Curve) -> Iterator[str]:
-    static, slow = [], []
+    static = []
+    slow = []
     for force, errors in zip(problem.forces, curve.errors.T, strict=False):
         inside = _in_band(force, curve.x)
         good = curve.x[inside & (errors < POOR)]

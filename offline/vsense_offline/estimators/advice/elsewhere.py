@@ -60,5 +60,5 @@ def elsewhere_note(errors: dict[str, float]) -> Iterator[str]:
 
 def _translation(force: Force) -> str | tuple[float, ...] | None:
     """A moment, a row or a pressure gives no direction, which stands for all three."""
-    direction = force.at and force.at.direction
+    direction = force.at.direction if force.at else None
     return None if direction in DIRECTIONS[3:] else direction

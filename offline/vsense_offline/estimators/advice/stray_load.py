@@ -16,10 +16,13 @@ from vsense_offline.modal.uncertainty import responses
 from vsense_offline.numerics.frequency import around_peaks, trapezoid_weights
 from vsense_offline.rig.channels import Load
 
-STRESS_MISSED, AMPLIFIED = 0.3, 3.0  # errors under load outside the band that are warned of
+# The errors under load outside the band that are warned of. A user expects such load to be missing
+# from a force or a motion, but a stress that lacks it gives a life that is too long.
+STRESS_MISSED = 0.3
+AMPLIFIED = 3.0
 IN_BAND_SHARE = 0.1  # a response to such load that is smaller than this matters less
 LEFT_OUT = 1.5  # an error up to this is that of a load that is missed, and not amplified
-PAST_THE_MODE = 1.2
+PAST_THE_MODE = 1.2  # times its frequency, to hold its whole peak
 
 
 def outside_the_band(
@@ -28,7 +31,8 @@ def outside_the_band(
     """Notes and warnings. `signals` is each estimate's expected RMS, or 0 if it does not move."""
     limits = [STRESS_MISSED if c.quantity in ("stress", "strain") else AMPLIFIED for c in channels]
     loads = list(dict.fromkeys(problem.excitation))
-    notes, warnings = [], []
+    notes = []
+    warnings = []
     for stray, where, remedy in (
         (_below, "below its band", "Start the band at 0, with a displacement or strain sensor"),
         (_up_to_first_mode, "from the top of its band to the first mode", "Raise the band past it"),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-MOST_NAMED = 3
+MOST_NAMED = 3  # in one sentence
 
 
 def per_cent(fraction: float) -> str:

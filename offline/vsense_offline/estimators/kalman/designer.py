@@ -40,7 +40,8 @@ class KalmanDesigner:
     def design(self, lag: int) -> Smoothed:
         compiled = self._solved(lag).compile(lag)
         loading = self._loading(self._modal.frequency_uncertainty or TRIAL_SHIFT, lag)
-        errors, signals = [], []
+        errors = []
+        signals = []
         for piece in loading.pieces():
             estimator = compiled.transfer(piece.hz * piece.dt)
             response = self._problem.response(piece.hz)

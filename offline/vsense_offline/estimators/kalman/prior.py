@@ -1,4 +1,7 @@
-"""What the smoother expects of a force: white noise through a filter for its spectrum."""
+"""What the smoother expects of a force: white noise through a filter for its spectrum.
+
+This is a latent force model (Álvarez, Luengo and Lawrence 2009) with a Butterworth filter.
+"""
 
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -50,7 +53,8 @@ def force_prior(force: Force, lower_order: int, upper_order: int, below: float) 
     shaping = 2 * len(sections) + 2 * len(force.tones)
     size = shaping + len(prior.force)
     rows = np.eye(size + 1 + len(force.tones))  # the states, then the noises
-    rates, signal = np.zeros((size, len(rows))), rows[size]
+    rates = np.zeros((size, len(rows)))
+    signal = rows[size]
     for index, (zero_hz, zero_ratio, pole_hz, pole_ratio) in enumerate(sections):
         position, velocity, acceleration = _section(rates, index, pole_hz, pole_ratio, signal)
         step = zero_hz / pole_hz
@@ -81,13 +85,16 @@ def band_prior(
 
     size = 2 * len(sections)
     states = np.eye(size + 1)  # the last column is the noise
-    rates, signal = np.zeros((size, size + 1)), states[-1] / np.sqrt(2 * np.pi * high)
+    rates = np.zeros((size, size + 1))
+    signal = states[-1] / np.sqrt(2 * np.pi * high)
     for index, (hz, ratio, high_pass) in enumerate(sections):
         position, velocity, acceleration = _section(rates, index, hz, ratio, signal)
         passed = acceleration + 2 * ratio * np.sqrt(shelf) * velocity + shelf * position
         signal = passed if high_pass else position
 
-    dynamics, drive, force = rates[:, :-1], rates[:, -1], signal[:-1]
+    dynamics = rates[:, :-1]
+    drive = rates[:, -1]
+    force = signal[:-1]
     variance = force @ solve_continuous_lyapunov(dynamics, -np.outer(drive, drive)) @ force
     return Prior(dynamics, drive[:, None] / np.sqrt(variance), rms * force)
 

@@ -11,7 +11,8 @@ from scipy.optimize import least_squares
 
 from vsense.model import Array
 
-POINTS, MOST_SECTIONS = 240, 8
+POINTS = 240  # at which the fit is judged
+MOST_SECTIONS = 8  # each adds two states to every step on the Pi
 CLOSE_ENOUGH = 0.15  # in the natural logarithm of the density: 0.65 dB
 LOWEST = 1e-4  # of the top of a band from 0 Hz
 RANGE = 1e-10  # of the largest density: less is lost in round-off
@@ -43,7 +44,8 @@ def fit_sections(density: Callable[[Array], Array], band: tuple[float, ...]) -> 
 
 def _guesses(hz: Array, misfit: Array) -> list[Array]:
     """A peak or notch where the misfit is worst, and a step where it changes most."""
-    worst, change = abs(misfit).argmax(), np.cumsum(misfit)
+    worst = abs(misfit).argmax()
+    change = np.cumsum(misfit)
     peak = np.log([hz[worst], 0.5, hz[worst], 0.5]) - misfit[worst] * np.array([0, 1, 0, -1]) / 4
     edge = int(np.clip(abs(change).argmax(), 1, len(hz) - 2))
     height = misfit[:edge].mean() - misfit[edge:].mean()

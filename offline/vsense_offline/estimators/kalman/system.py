@@ -27,8 +27,9 @@ from vsense_offline.rig.channels import Force
 LEAST_DAMPING = 1e-5  # of critical: an undamped mode that no sensor sees has no steady error
 UNEXCITED = 1e-12  # of the most strongly driven mode
 DRAGGED = 1e-3  # of the same: the size allowed for a mode that only dashpots move
-MOST_EMPHASIS = 64
-SIDE_LOBES, HIGHEST_LOBE = 20, 0.45  # of a pulse that are allowed for; of the sample rate
+MOST_EMPHASIS = 64  # by which a steeply falling load may hasten an offset's wander
+SIDE_LOBES = 20  # of a pulse's spectrum, that are allowed for
+HIGHEST_LOBE = 0.45  # of the sample rate: the band's edge must stay below Nyquist
 RIGID_WANDER = 1e-4  # of the forces: what keeps the filter correcting rigid-body motion
 
 
@@ -76,7 +77,9 @@ class _Assembly:
 
     def __init__(self, problem: Problem, priors: tuple[Prior, ...], like: Problem) -> None:
         self.like = like  # it decides which modes have states, and their scales
-        self.problem, self.priors, self.modes = problem, priors, problem.modes
+        self.problem = problem
+        self.priors = priors
+        self.modes = problem.modes
         self.bands = np.array([force.band for force in problem.forces])
         self.lowest = max(self.bands.min(), 1e-3 * self.bands.max())
         self.push = np.linalg.norm(problem.loads * [f.rms for f in problem.forces], axis=1)
@@ -128,7 +131,8 @@ class _Assembly:
 
     def _rigid_directions(self) -> tuple[Array, Array]:
         """Bases of the rigid-body positions and velocities that need states."""
-        sensors, rigid = self.problem.sensors, self.modes.rigid
+        sensors = self.problem.sensors
+        rigid = self.modes.rigid
         if not self.push[:rigid].any():
             return np.zeros((rigid, 0)), np.zeros((rigid, 0))
 
@@ -141,12 +145,14 @@ class _Assembly:
 
     def _biased_sensors(self) -> NDArray[np.intp]:
         """Velocity and acceleration sensors, unless a steady reading could be true motion."""
-        sensors, static = self.problem.sensors, self.bands.min() == 0
+        sensors = self.problem.sensors
+        static = self.bands.min() == 0
         steady = sensors.sees(self.modes.rigid) & (static | (sensors.derivative == 1))
         return np.flatnonzero((sensors.derivative > 0) & ~steady)
 
     def _follow_priors(self) -> None:
-        modes, start = self.modes, 0
+        modes = self.modes
+        start = 0
         following = np.setdiff1d(np.arange(len(modes.mass)), self.elastic)
         for prior, load, band in zip(self.priors, self.problem.loads.T, self.bands, strict=True):
             size = len(prior.drive)
@@ -161,7 +167,8 @@ class _Assembly:
 
     def _add_elastic_modes(self) -> None:
         kept = self.elastic
-        mass, stiffness = self.modes.mass[kept, None], self.modes.stiffness[kept, None]
+        mass = self.modes.mass[kept, None]
+        stiffness = self.modes.stiffness[kept, None]
         usual = self.like.modes.stiffness[kept, None]
         omega = np.sqrt(usual / mass)
         damping = np.maximum(self.modes.damping[kept, None], 2 * LEAST_DAMPING * mass * omega)
@@ -169,7 +176,8 @@ class _Assembly:
         size = self.push[kept, None].clip(least) / (
             usual + mass * (2 * np.pi * self.bands.min()) ** 2
         )
-        q, v = size * self.states[self.q], size * omega * self.states[self.v]
+        q = size * self.states[self.q]
+        v = size * omega * self.states[self.v]
         a = (self.problem.loads[kept] @ self.forces - damping * v - stiffness * q) / mass
         self.motion[:, kept] = q, v, a
         if (coupling := self.modes.coupling) is not None:
@@ -189,7 +197,8 @@ class _Assembly:
 
     def _add_rigid_motion(self) -> None:
         rigid = slice(self.modes.rigid)
-        mass, drag = self.modes.mass[rigid, None], self.modes.damping[rigid, None]
+        mass = self.modes.mass[rigid, None]
+        drag = self.modes.damping[rigid, None]
         omega = 2 * np.pi * self.bands.max()
         size = np.linalg.norm(self.push[rigid]) / (mass[0, 0] * omega**2)
         q, v, a = self.motion[:, rigid]
@@ -219,7 +228,8 @@ class _Assembly:
         """An AC-coupled sensor reads its signal less a low-passed copy."""
         if not (chain := self.problem.conditioning):
             return
-        rows, omega = sensors[self.coupled], 2 * np.pi * chain.corners[self.coupled, None]
+        rows = sensors[self.coupled]
+        omega = 2 * np.pi * chain.corners[self.coupled, None]
         size = np.linalg.norm(rows, axis=1, keepdims=True).clip(np.finfo(float).tiny)
         sensors[self.coupled] -= size * self.states[self.capacitors]
         self.dynamics[self.capacitors] = omega * sensors[self.coupled] / size
@@ -243,7 +253,8 @@ class _Assembly:
         if not len(self.drifting):
             return
         hz = np.array([DRIFT_CORNER * self.lowest])
-        omega, forces = 2 * np.pi * hz[0], [prior.amplitude(hz)[0] for prior in self.priors]
+        omega = 2 * np.pi * hz[0]
+        forces = [prior.amplitude(hz)[0] for prior in self.priors]
         signal = np.linalg.norm(self.like.sensed(hz)[0] * forces, axis=1)
         density = np.hypot(signal, self.problem.noise * np.sqrt(self.problem.dt))
         sensors[self.drifting] += (

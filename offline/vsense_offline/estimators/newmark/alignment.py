@@ -36,7 +36,8 @@ def alignment_taps(problem: Problem) -> Array:
 
 def misalignment(problem: Problem) -> float:
     """The largest relative error that is left in a reading, within the bands."""
-    (window, delays), taps = _in_band(problem), alignment_taps(problem)
+    (window, delays) = _in_band(problem)
+    taps = alignment_taps(problem)
     return float(abs(window * (delays[:, : len(taps)] @ taps) - 1).max())
 
 
@@ -57,9 +58,11 @@ def aligned_record(taps: Array, record: Array) -> Array:
 
 def behind_alignment(step: Compiled, taps: Array) -> Compiled:
     """The step, fed through the filters. Their past samples join its state."""
-    states, sensors = step.states, taps.shape[1]
+    states = step.states
+    sensors = taps.shape[1]
     inputs = np.eye(states + taps.size)
-    past, newest = inputs[states:-sensors], inputs[-sensors:]
+    past = inputs[states:-sensors]
+    newest = inputs[-sensors:]
     samples = np.vstack([newest, past]).reshape(len(taps), sensors, -1)
     fed = np.vstack([inputs[:states], (taps[:, :, None] * samples).sum(axis=0)])
     known = (taps[1:, :, None] * samples[:-1]).sum(axis=0)  # of the next aligned sample

@@ -20,7 +20,7 @@ from vsense_offline.modal.problem import Problem
 from vsense_offline.rig.methods import Newmark
 from vsense_offline.support.progress import progress
 
-SAMPLES = 4096
+SAMPLES = 4096  # of the record on which the curve is traced
 DECADES = np.linspace(-7, 4, 34)  # of α, against the square of H's largest singular value
 FADE_IN = 0.1  # of the record: a start on a moving structure would ring through all of it
 WORST_FIT = 0.3  # of a sensor's signal
@@ -49,8 +49,11 @@ def stable_alphas(problem: Problem, scheme: Newmark) -> Array:
 def l_curve(problem: Problem, scheme: Newmark, alphas: Array, record: Array) -> LCurve:
     fade = np.sin(np.pi / 2 * np.linspace(0, 1 / FADE_IN, len(record)).clip(max=1)) ** 2
     record = record * fade[:, None]
-    refit, forces = replace(problem, outputs=problem.sensors), len(problem.forces)
-    residuals, norms, previous = [], [], np.array(0.0)
+    refit = replace(problem, outputs=problem.sensors)
+    forces = len(problem.forces)
+    residuals = []
+    norms = []
+    previous = np.array(0.0)
     changes: list[float] = []
     with progress("Tracing the L-curve", total=len(alphas)) as bar:
         for alpha in alphas:
@@ -60,7 +63,8 @@ def l_curve(problem: Problem, scheme: Newmark, alphas: Array, record: Array) -> 
             changes.append(float(np.linalg.norm(force - previous)))
             previous = force
             bar.update(1)
-    misfits, size = np.array(residuals) / np.sqrt(len(record)), norms / np.sqrt(len(record))
+    misfits = np.array(residuals) / np.sqrt(len(record))
+    size = norms / np.sqrt(len(record))
     sensitivity = size * np.add(changes, [*changes[1:], float(norms[-1])])
     signals_lost = (misfits > WORST_FIT * np.sqrt(np.mean(record**2, axis=0))).sum(axis=1)
     fits_noise = (misfits <= CLOSEST_FIT * _noise_floors(record)).all(axis=1)

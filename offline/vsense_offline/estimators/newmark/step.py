@@ -23,9 +23,15 @@ FORGOTTEN = 0.05  # of its first effect: when a wrong sample has stopped matteri
 
 def respond(problem: Problem, scheme: Newmark, predictors: Array, force: Array) -> Array:
     """Steps 2-1, 2-4 and 3-1: [u, u̇, ü] at the end of the step, from K̃ u = f + r."""
-    modes, dt, beta, delta = problem.modes, problem.dt, scheme.beta, scheme.delta
-    mass, damping, stiffness = modes.mass[:, None], modes.damping[:, None], modes.stiffness[:, None]
-    u, v = predictors[0], predictors[1] / dt
+    modes = problem.modes
+    dt = problem.dt
+    beta = scheme.beta
+    delta = scheme.delta
+    mass = modes.mass[:, None]
+    damping = modes.damping[:, None]
+    stiffness = modes.stiffness[:, None]
+    u = predictors[0]
+    v = predictors[1] / dt
     effective_stiffness = mass / (beta * dt**2) + delta / (beta * dt) * damping + stiffness
     unbalanced = problem.loads @ force - damping * v - stiffness * u
     change = unbalanced / effective_stiffness
@@ -38,7 +44,9 @@ def respond(problem: Problem, scheme: Newmark, predictors: Array, force: Array) 
 
 def predict(problem: Problem, scheme: Newmark, motion: Array) -> Array:
     """The state that [u, u̇, ü] leaves for the next step."""
-    u, v, a = motion[0], motion[1] * problem.dt, motion[2] * problem.dt**2
+    u = motion[0]
+    v = motion[1] * problem.dt
+    a = motion[2] * problem.dt**2
     return np.array([u + v + (0.5 - scheme.beta) * a, v + (1 - scheme.delta) * a])
 
 
@@ -57,9 +65,11 @@ def regularised_inverse(gain: Array, alpha: float) -> Array:
 
 
 def compile_newmark(problem: Problem, scheme: Newmark, alpha: float) -> Compiled:
-    size, sensors = len(problem.loads), problem.sensors
+    size = len(problem.loads)
+    sensors = problem.sensors
     inputs = np.eye(2 * size + len(sensors))
-    predictors, sample = inputs[: 2 * size].reshape(2, size, -1), inputs[2 * size :]
+    predictors = inputs[: 2 * size].reshape(2, size, -1)
+    sample = inputs[2 * size :]
 
     unloaded = np.zeros((len(problem.forces), len(inputs)))
     initial = sensors.of(respond(problem, scheme, predictors, unloaded))  # step 2-2
@@ -78,7 +88,9 @@ def compile_newmark(problem: Problem, scheme: Newmark, alpha: float) -> Compiled
 def with_memory(compiled: Compiled) -> Compiled:
     """Say how long the estimates ring after a wrong sample, or a start on a moving structure."""
     kick = compiled.gain / np.linalg.norm(compiled.gain, axis=0).clip(np.finfo(float).tiny)
-    visible, effects, state = compiled.estimate[:, : compiled.states], [], kick
+    visible = compiled.estimate[:, : compiled.states]
+    effects = []
+    state = kick
     for _ in range(100):
         effects.append(np.linalg.norm(visible @ state, axis=1))
         state = compiled.transition @ state

@@ -13,11 +13,13 @@ from vsense.model import Array
 from vsense_offline.numerics.arrays import Indices
 from vsense_offline.rig.tracking import Tracking
 
-LENGTHS = 2 ** np.arange(8, 16)
+LENGTHS = 2 ** np.arange(8, 16)  # of a segment, in decimated samples
 OVERSAMPLED = 6  # the decimated rate, over the highest frequency that is looked at
 RESOLVED = 5.0  # times its peak's height over the level around it, no more: else it seems a tone
 WELL_DISTINCT = 0.6  # of the expected pattern, which must be enough to see it
-MOST_PLACES, MOST_ENTRIES, WIDEST_MARGIN = 200, 250_000, np.log(1.5)
+MOST_PLACES = 200  # stiffness factors, whose spectra a Pi compares with each periodogram
+MOST_ENTRIES = 250_000  # of that table, which keeps it to 1 MB
+WIDEST_MARGIN = np.log(1.5)  # how far beyond its range the factor is still reported
 FINE = 40_000  # frequencies at which the response is taken
 NEAR_A_PEAK = 1.4  # in frequency
 
@@ -105,7 +107,9 @@ class _Windowed:
     """The mean periodogram. A factor on all stiffness scales every frequency by its root."""
 
     def __init__(self, hz: Array, power: Array, spacing: float, lines: int) -> None:
-        self._hz, self._spacing, self._lines = hz, spacing, lines
+        self._hz = hz
+        self._spacing = spacing
+        self._lines = lines
         self._below = np.append(0, np.cumsum(np.diff(hz) * (power[1:] + power[:-1]) / 2))
         self._floor = 1e-12 * power.max()
         lobe = abs(np.fft.fft(peaks.window(256), 4 * 256)) ** 2
@@ -136,7 +140,8 @@ def _most_telling(logs: Array, lines: Indices, count: int) -> Indices:
 
 def _judged(schedule: Schedule, hop: float, wish: Tracking) -> TrackingPlan:
     """The steady state of the scalar Kalman filter, and what a drift at the stated rate adds."""
-    places, wander = schedule.places, schedule.wander
+    places = schedule.places
+    wander = schedule.wander
     patterns = peaks.without_trend(schedule.spectra.astype(float), peaks.hats(schedule.lines))
     variance = peaks.variance_of(patterns, int(abs(places).argmin()), places[1] - places[0])
     predicted = (wander + np.sqrt(wander**2 + 4 * wander * variance)) / 2

@@ -19,7 +19,7 @@ from vsense_offline.rig.tracking import Tracking
 ANCHOR_COUNTS = (9, 17, 33)  # each holds the one before as every other anchor
 HARMLESS = 0.3  # of an estimate's stated error: what the interpolation may add, in quadrature
 FINER = 8  # how much better the whole set does than half of it; in the limit, 16
-CHECKED_FREQUENCIES = 1500
+CHECKED_FREQUENCIES = 1500  # across the band, at which an interpolated matrix is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,9 @@ class Tracked:
         Every other matrix of a set is interpolated from the rest, and judged at its own factor.
         """
         designer = designer_for(self.problem)
+        low, high = self.plan.schedule.anchors
         for count in ANCHOR_COUNTS:
-            places = np.linspace(*self.plan.schedule.anchors, count)
+            places = np.linspace(low, high, count)
             designs = designer.at_stiffnesses(steady.lag, np.exp(np.append(0.0, places)).tolist())
             half = np.array([design.matrix for design in designs[1::2]])
             if all(

@@ -23,9 +23,11 @@ from vsense_offline.numerics.arrays import Complex
 from vsense_offline.numerics.frequency import adjoint
 
 # The normal equations have a row for each reading that waits in the delay, and cost its cube.
-WIDEST_WINDOW, WIDEST_CHOSEN = 6000, 1200
+WIDEST_WINDOW = 6000
+WIDEST_CHOSEN = 1200
 # The axis must resolve the lag, which takes its lines from the band.
-LONGEST_LAG, LONGEST_CHOSEN_LAG = 4000, 400
+LONGEST_LAG = 4000
+LONGEST_CHOSEN_LAG = 400
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

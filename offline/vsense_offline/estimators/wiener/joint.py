@@ -11,7 +11,8 @@ from vsense_offline.modal.spectral import ResponseSpectra, SpectralProblem
 from vsense_offline.numerics.arrays import Complex, Mask
 from vsense_offline.numerics.frequency import adjoint
 
-LINES, FEWEST_LINES = 8192, 1024
+LINES = 8192  # which resolve a mode of 0.1 % damping in the middle of the band
+FEWEST_LINES = 1024
 MOST_CROSS_SPECTRA = 2**23  # values: with many outputs the lines are halved until these fit
 KNOWN = 10.0  # a response, over its scatter
 NOISE_FLOOR = 1e-4  # of a sensor's signal: with less, round-off spoils the normal equations
@@ -81,8 +82,8 @@ class JointSpectra:
         """The spectra of the errors that no delay could lower."""
         sizes = self.sensor_rms
         cross = self.cross / sizes
-        weights = adjoint(np.linalg.solve(self.sensors / np.outer(sizes, sizes), adjoint(cross)))
-        return np.asarray(self.estimates - np.sum(cross * weights.conj(), axis=2).real).clip(0)
+        weights = np.linalg.solve(self.sensors / np.outer(sizes, sizes), adjoint(cross))
+        return np.asarray(self.estimates - np.einsum("les,lse->le", cross, weights).real).clip(0)
 
     def errors(self, transfer: Complex) -> Array:
         """The spectra of an estimator's errors."""
@@ -106,7 +107,8 @@ def joint_spectra(
     problem: SpectralProblem, axis: WarpedAxis, model: ResponseSpectra, load: Array
 ) -> JointSpectra:
     """`model` and `load` are given on the axis. The result is a mean over the frequency errors."""
-    count, forces = problem.sensors, problem.forces
+    count = problem.sensors
+    forces = problem.forces
     inside = problem.in_band(problem.rate * axis.cycles)[:, :forces]
     load = load[:, :forces]
     known = _known_part(model, load, inside) if model.variance.any() else load

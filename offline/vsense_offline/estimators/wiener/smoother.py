@@ -5,6 +5,9 @@ that sums up the samples before k. The state starts as a long Laguerre chain, wh
 register on a warped frequency axis: it remembers slow motion with few states, however high the
 sample rate. Balanced truncation then keeps the few states that the estimates and the prediction
 use, and the weights are solved again for those.
+
+The chain is that of Wahlberg, "System identification using Laguerre models" (1991), and the
+frequency-weighted truncation is that of Enns (1984).
 """
 
 from dataclasses import dataclass, replace
@@ -22,11 +25,14 @@ from vsense_offline.numerics.frequency import adjoint
 from vsense_offline.numerics.kalman import accumulate, square_root
 from vsense_offline.numerics.normal_equations import ROUND_OFF, block_toeplitz, safe_cholesky
 
-CHAIN_STATES, LONGEST_CHAIN = 800, 400  # in all; per sensor
-STATE_COUNTS = (4, 8, 12, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160)
-NEAR_BEST, NEAR_BEST_PREDICTION = 1.02, 1.2  # of the errors with the whole chain
+CHAIN_STATES = 800  # in all: a design costs the cube of this, about 0.1 s
+LONGEST_CHAIN = 400  # for one sensor
+STATE_COUNTS = (4, 8, 12, 16, 24, 32, 40, 48, 64, 80, 96, 128, 160)  # tried in turn
+NEAR_BEST = 1.02  # times the error with the whole chain: what fewer states may cost an estimate
+NEAR_BEST_PREDICTION = 1.2  # and the prediction, which only raises flags and fills gaps
 NEGLIGIBLE = 1e-4  # of a signal
-FREE_RUN, MOST_GROWTH = 2000, 10.0  # samples of prediction from predictions; of the signal
+FREE_RUN = 2000  # samples of a gap, through which predictions are made from predictions
+MOST_GROWTH = 10.0  # of the signal: what they may reach meanwhile
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +57,14 @@ class WienerSmoother:
     """The normal equations for one lag. Every signal is scaled to an RMS of one."""
 
     def __init__(self, spectra: JointSpectra, lag: int, in_band: NDArray[np.bool_]) -> None:
-        """The error that is bound to lie outside the bands does not count when it is judged."""
+        """`in_band` has a row per line and a column per estimate.
+
+        The error that is bound to lie outside the bands does not count when it is judged.
+        """
         self._axis = axis = spectra.axis
         self._lag = lag
-        self._y, self._z = spectra.sensor_rms, spectra.estimate_rms.clip(np.finfo(float).tiny)
+        self._y = spectra.sensor_rms  # y are the sensors, and z the estimates
+        self._z = spectra.estimate_rms.clip(np.finfo(float).tiny)
         self._outside = axis.weights @ (spectra.least_errors() * ~in_band) / self._z**2
         self._inside = (axis.weights @ (spectra.estimates * in_band) / self._z**2).clip(ROUND_OFF)
         self._sensors = count = len(self._y)
@@ -62,7 +72,8 @@ class WienerSmoother:
         cross = adjoint(spectra.cross) / np.outer(self._y, self._z)  # y zᴴ
         both = np.concatenate([own, cross], axis=2)
         ahead = np.exp(2j * np.pi * axis.cycles)
-        turned, correlations = axis.weights.astype(complex), []
+        turned = axis.weights.astype(complex)
+        correlations = []
         for _ in range(lag + 2):
             correlations.append(np.tensordot(turned, both, 1).real)
             turned *= ahead
@@ -95,7 +106,8 @@ class WienerSmoother:
 
     def memory(self, *others: "WienerSmoother") -> SmootherState:
         """The smallest state that serves this smoother, and any others on the same axis."""
-        smoothers, shortfalls = (self, *others), {}
+        smoothers = (self, *others)
+        shortfalls = {}
         for memory in self._truncations(smoothers):
             shortfalls[memory] = max(smoother._shortfall(memory) for smoother in smoothers)
             if shortfalls[memory] <= 1 and all(s._runs_free(memory) for s in smoothers):
@@ -108,14 +120,13 @@ class WienerSmoother:
     def compile(self, memory: SmootherState | None = None) -> Compiled:
         """Smoothers that are given the same `memory` share their state."""
         memory = memory or self.memory()
-        solution, count = self._solve_for(memory), self._sensors
+        solution = self._solve_for(memory)
+        count = self._sensors
         transition, gain = self._axis.unwarp(memory.transition, memory.gain)
         sizes = np.concatenate([self._z, self._y])
         on_window = solution.on_window / np.tile(self._y, self._lag + 1)
-        rows, stds = (
-            sizes[:, None] * np.hstack([solution.on_state, on_window]),
-            sizes * solution.errors,
-        )
+        rows = sizes[:, None] * np.hstack([solution.on_state, on_window])
+        stds = sizes * solution.errors
         compiled = Compiled(
             advance=np.hstack([transition, gain, np.zeros((len(gain), self._lag * count))]),
             estimate=rows[:-count],
@@ -134,7 +145,9 @@ class WienerSmoother:
 
     @cached_property
     def _chain_moments(self) -> tuple[Array, Array, Array]:
-        links, count = self._links[: self._chain], self._sensors
+        """The chain's covariances: with itself, with the window, and with what is wanted."""
+        links = self._links[: self._chain]
+        count = self._sensors
         transition, gain = self._axis.unwarp(np.eye(self._chain, k=-1), np.eye(self._chain, 1))
         wanted = links[:, :, count:].reshape(self._chain * count, -1)
         gains = np.asarray(np.kron(gain, np.eye(count)), float)
@@ -154,6 +167,7 @@ class WienerSmoother:
         return np.hstack(columns[:0:-1])
 
     def _solve(self, spread: Array, lagged: Array, wanted: Array) -> _Solution:
+        """Least squares for a state of these covariances, by the Schur complement of the window."""
         shared = solve_triangular(self._window, lagged.T, lower=True, check_finite=False)
         left = wanted - shared.T @ self._from_window
         factor = safe_cholesky(spread - shared.T @ shared, np.diag(spread))
@@ -164,12 +178,18 @@ class WienerSmoother:
         return _Solution(on_state.T, on_window.T, np.sqrt(variances.clip(ROUND_OFF)), spread)
 
     def _solve_for(self, memory: SmootherState) -> _Solution:
-        count, step, gain = self._sensors, memory.transition, memory.gain * self._y
-        powers, jump = gain, step  # [B, A B, A² B, …]
+        """The weights for a truncated state, whose covariances are sums over the chain's."""
+        count = self._sensors
+        step = memory.transition
+        gain = memory.gain * self._y
+        powers = gain  # [B, A B, A² B, …]
+        jump = step
         while powers.shape[1] < count * len(self._links) and np.abs(jump).max() > ROUND_OFF:
-            powers, jump = np.hstack([powers, jump @ powers]), jump @ jump
+            powers = np.hstack([powers, jump @ powers])
+            jump = jump @ jump
         # On a grid of lines the correlations repeat, so the rest of each sum is geometric.
-        rest, links = np.linalg.inv(np.eye(len(step)) - jump), np.arange(powers.shape[1] // count)
+        rest = np.linalg.inv(np.eye(len(step)) - jump)
+        links = np.arange(powers.shape[1] // count)
         wanted = rest @ (powers @ self._links[links, :, count:].reshape(powers.shape[1], -1))
         earlier = self._links.take(links + 1, axis=0, mode="wrap")[:, :, :count]
         mixed = step @ rest @ (powers @ earlier.reshape(-1, count)) @ gain.T
@@ -180,7 +200,8 @@ class WienerSmoother:
 
     def _truncations(self, smoothers: tuple["WienerSmoother", ...]) -> list[SmootherState]:
         """Balanced truncations of the chain, weighted by the sensors' spectrum (Enns)."""
-        count, size = self._sensors, self._sensors * self._chain
+        count = self._sensors
+        size = self._sensors * self._chain
         rows = np.vstack([s._best.on_state / s._allowed[:, None] for s in smoothers])
         seen = rows.T @ rows
         for start in range(size - 2 * count, -1, -count):
@@ -189,11 +210,13 @@ class WienerSmoother:
         most = min(STATE_COUNTS[-1], size)
         vectors = eigh(root.T @ seen @ root, subset_by_index=(size - most, size - 1))[1][:, ::-1]
         into = solve_triangular(root, vectors, lower=True, trans="T").T
-        transition, gain = into[:, count:] @ (root @ vectors)[:-count], into[:, :count] / self._y
+        transition = into[:, count:] @ (root @ vectors)[:-count]
+        gain = into[:, :count] / self._y
         return [SmootherState(transition[:n, :n], gain[:n]) for n in STATE_COUNTS]
 
     @cached_property
     def _allowed(self) -> Array:
+        """The RMS that truncating the state may add to each error, in quadrature."""
         margins = np.repeat([NEAR_BEST, NEAR_BEST_PREDICTION], [len(self._z), self._sensors])
         variances = self._best.errors**2 - np.pad(self._outside, (0, self._sensors))
         return np.sqrt((margins**2 - 1) * variances.clip(0) + NEGLIGIBLE**2)
@@ -210,10 +233,13 @@ class WienerSmoother:
 
     def _runs_free(self, memory: SmootherState) -> bool:
         """Whether predictions that are fed back, as in a long gap, stay bounded."""
-        count, solution = self._sensors, self._solve_for(memory)
+        count = self._sensors
+        solution = self._solve_for(memory)
         transition, gain = self._axis.unwarp(memory.transition, memory.gain * self._y)
-        on_state, on_window = solution.on_state[-count:], solution.on_window[-count:]
-        state, width = np.zeros(len(gain)), on_window.shape[1]
+        on_state = solution.on_state[-count:]
+        on_window = solution.on_window[-count:]
+        state = np.zeros(len(gain))
+        width = on_window.shape[1]
         samples = np.zeros(width + FREE_RUN * count)
         samples[width - count : width] = solution.errors[-count:] / np.sqrt(count)
         for start in range(0, FREE_RUN * count, count):
