@@ -1,5 +1,6 @@
 """The scripts and rigs in examples/, run as their own comments say."""
 
+import math
 import re
 import runpy
 import shlex
@@ -43,3 +44,14 @@ def test_the_bracket_on_a_shaker(tmp_path, monkeypatch, capsys):
     errors = re.findall(r"^ *(table|root|deflection) +(\S+)", replayed, re.MULTILINE)
     assert len(errors) == 3
     assert all(float(error) < 0.01 for _, error in errors)
+
+
+def test_the_panels_hits_are_found_within_their_radius(monkeypatch, capsys):
+    lines = printed_by("panel_hits.py", monkeypatch, capsys).splitlines()
+    assert len(lines) == 3
+    for line in lines:
+        peak, x, y, found_peak, found_x, found_y, radius = map(
+            float, re.findall(r"-?\d[\d.]*", line)
+        )
+        assert math.hypot(found_x - x, found_y - y) < min(0.01, radius / 1e3)
+        assert found_peak == pytest.approx(peak, rel=0.1)

@@ -49,6 +49,7 @@ def modelled_rows(model: Model, sensors: int) -> Iterator[tuple[object, ...]]:
             f"{1e3 * np.median(misses):.1f}, {1e3 * misses.max():.0f}",
             covered,
             f"{100 * np.median(errors):.1f}, {100 * errors.max():.0f}",
+            int(np.sum(errors <= 0.1)),
             f"{SLOWDOWN * seconds:.1f}",
         )
 
@@ -80,6 +81,7 @@ def main() -> None:
             "Miss, median and worst (mm)",
             "Within `radius`",
             "Error of peak, median and worst (%)",
+            "Peak within 10 %",
             f"Seconds a hit at slowdown {SLOWDOWN}",
         ),
         (row for count, model in models.items() for row in modelled_rows(model, count)),
@@ -88,4 +90,5 @@ def main() -> None:
     print_table("From a roving hammer, with one sensor", header, learned_rows())
 
 
-main()
+if __name__ == "__main__":
+    main()

@@ -29,6 +29,10 @@ PUSHING = 0.6  # a contact only pushes: the least of |Σ f| / Σ |f|, which a fu
 # band's edge, keeps the equations regular and takes the smoothest pulse that fits.
 OUTSIDE_THE_BAND = 1e-3
 EDGE_LINES = 8
+# Near a support, ten times the force at a tenth of the distance fits about as well. So residuals
+# are multiplied by this power of the force: such a place must leave a sixth less to be believed. In
+# the benchmark, 0 overstates some peaks tenfold, and twice this understates them by a third.
+SMALL_FORCE = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +40,7 @@ class Fit:
     """Of the places that were worth trying, the best first."""
 
     places: HitPlaces
-    residuals: Array  # as shares of the weighted readings
+    residuals: Array  # as shares of the weighted readings, and raised for a force above the best's
     forces: Array  # (places, samples of the window), in N
     contacts: int
 
@@ -72,9 +76,11 @@ def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array, width: int) ->
             break
         best = further
         contacts += 1
-    order = np.argsort(best.residuals)
+    sizes = abs(best.forces).sum(axis=1) + np.finfo(float).tiny
+    order = np.argsort(best.residuals * sizes**SMALL_FORCE)
+    residuals = best.residuals * (sizes / sizes[order[0]]) ** SMALL_FORCE
     forces = best.forces[order] / places.window.taper
-    return Fit(places.only(tried[order]), best.residuals[order], forces, contacts)
+    return Fit(places.only(tried[order]), residuals[order], forces, contacts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,7 +57,9 @@ def test_a_region_and_a_spacing_set_the_places(rig):
     box = {"min": [0.2, -0.1, -1], "max": [0.4, 0.1, 1]}
     table = replace(rig.locate, region={"box": box}, spacing=0.02)
     model = build_model(replace(rig, locate=table))
-    assert 100 <= HitPlaces.of(model).count <= 150
+    points = HitPlaces.of(model).points
+    assert np.ptp(points, axis=0) == pytest.approx([0.2, 0.2, 0], abs=0.03)  # to one element
+    assert len(points) == pytest.approx(12**2, rel=0.2)
     found = locate_hits(model, record())
     assert_found(found.hits, PULSES[:1], within=0.008)
     assert [event.t for event in found.unplaced] == pytest.approx([0.8], abs=0.02)
@@ -87,9 +89,9 @@ def test_strain_gauges_on_a_beam():
     beam = Beam.of(
         {
             "length": length,
-            "section": {"width": width, "height": height},
+            "section": {"shape": "rectangle", "width": width, "height": height},
             "material": {"modulus": 210e9, "density": 7850},
-            "support": [{"at": 0, "type": "pinned"}, {"at": length, "type": "pinned"}],
+            "support": [{"x": 0, "type": "pinned"}, {"x": length, "type": "pinned"}],
         }
     )
     sensors = [
@@ -144,5 +146,5 @@ def test_the_twelve_hits_on_the_panel(data, tmp_path, modulus):
     ],
 )
 def test_a_table_that_cannot_work_is_refused_by_name(rig, change, key):
-    with pytest.raises(VsenseError, match=rf"(?is)locate.*{key}"):
+    with pytest.raises(VsenseError, match=key):
         build_model(replace(rig, locate=replace(rig.locate, **change)))
