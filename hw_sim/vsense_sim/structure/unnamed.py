@@ -70,7 +70,8 @@ def unnamed_loads(
         if isinstance(table, AxleLoad):
             yield _axles(table, rig, structure, basis, (seed, index))
         else:
-            patterns = load_field(structure, table, rig).patterns(basis)
+            # With a triangular factor, a further output leaves the rest of the record as it was.
+            patterns = np.linalg.qr(load_field(structure, table, rig).forces(basis).T, "r").T
             yield RandomField(patterns, table, (seed, index))
 
 
@@ -131,9 +132,8 @@ class RandomField:
 
 def _phasors(patterns: Array, powers: Array, seed: tuple[int, ...]) -> Array:
     """Complex amplitudes (lines, rows), for sines of these expected mean squares per pattern."""
-    real, imaginary = np.random.default_rng(seed).standard_normal(
-        (2, len(powers), patterns.shape[1])
-    )
+    draws = np.random.default_rng(seed).standard_normal((patterns.shape[1], len(powers), 2))
+    real, imaginary = draws.T
     return np.sqrt(powers)[:, None] * (real + 1j * imaginary) @ patterns.T
 
 

@@ -68,7 +68,9 @@ class MapDesign:
         reading = sizes[:, None] * reading[:count]
         unknown = independent_patterns(errors + shapes[:, count:] @ shapes[:, count:].T)
         mapped = _with_outputs(rig, linear, readers @ reading.T)
-        summary = f"the map has {count} coordinates for {len(surface.nodes):,} nodes"
+        summary = f"the map has {len(surface.nodes):,} nodes, and the coordinates up to map_{count}"
+        if surface.imported:
+            summary += ". Its stresses and their errors are those of the given modes alone"
         warnings = _warnings(linear, left_out[count])
         return cls(
             replace(mapped, notes=(*mapped.notes, summary), warnings=(*mapped.warnings, *warnings)),

@@ -50,7 +50,6 @@ def _overlap(first: Place, second: Place) -> bool:
 
 
 def _summits(graph: sparse.csr_array, field: Array) -> Iterator[Place]:
-    # A patch bridges a dip of one node, since a single low node is the mesh's doing.
     around = np.maximum.reduceat(field[graph.indices], graph.indptr[:-1])
     tops = np.flatnonzero((field >= around) & (field >= NEGLIGIBLE * field.max()))
     taken = np.zeros(len(field), bool)
@@ -58,9 +57,10 @@ def _summits(graph: sparse.csr_array, field: Array) -> Iterator[Place]:
     for top in tops[np.argsort(-field[tops], kind="stable")][:MOST_TRIED]:
         if taken[top] or found == MOST_PLACES:
             continue
-        high = np.flatnonzero(around >= SAME_PLACE * field[top])
+        high = np.flatnonzero(field >= SAME_PLACE * field[top])
+        joined = graph[high] @ graph[high].T  # also across one low node, which is the mesh's doing
         start = np.searchsorted(high, top)
-        patch = high[breadth_first_order(graph[high][:, high], start, return_predecessors=False)]
+        patch = high[breadth_first_order(joined, start, return_predecessors=False)]
         if not taken[patch].any() and field[patch].max() <= field[top]:
             found += 1
             yield Place(int(top), patch)

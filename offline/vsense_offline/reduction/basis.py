@@ -82,6 +82,20 @@ def modal_basis(
     return basis
 
 
+def missing_shapes(energy: sparse.sparray, basis: Array, masters: Indices, shapes: Array) -> Array:
+    """What the basis lacks of some shapes, as further columns that leave the masters at rest.
+
+    `energy` is K + σM. The first columns of the basis are the masters' constraint modes.
+    """
+    shapes = shapes @ orthonormal(project(energy, shapes))
+    frame = orthonormal(project(energy, basis))
+    rest = shapes - basis @ (frame @ (frame.T @ (basis.T @ (energy @ shapes))))
+    energies, turn = linalg.eigh(project(energy, rest))
+    lacking = energies > DEPENDENT_BELOW
+    rest = rest @ (turn[:, lacking] / np.sqrt(energies[lacking]))
+    return rest - basis[:, : len(masters)] @ rest[masters]
+
+
 def project(matrix: sparse.sparray | Array, basis: Array) -> Array:
     """Tᵀ A T, exactly symmetric."""
     product = basis.T @ (matrix @ basis)

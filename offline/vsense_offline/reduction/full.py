@@ -44,6 +44,12 @@ class Unreduced:
     def rigid(self) -> int:
         return int((self.frequencies_hz == 0).sum())
 
+    @property
+    def shift(self) -> float:
+        """The first elastic eigenvalue σ, which makes K + σM definite."""
+        elastic = self.frequencies_hz[self.rigid :]
+        return float(2 * np.pi * elastic[0]) ** 2 if len(elastic) else 1.0
+
 
 def solve_unreduced(structure: Structure, loads: Array, up_to_hz: float) -> Unreduced:
     """Exact for the columns of `loads`, at least to `up_to_hz` unless that takes too many modes."""

@@ -1,6 +1,6 @@
 """The reduced model: projected, made safe for dense solvers, and checked against the full one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +9,13 @@ from vsense.errors import DesignError
 from vsense.model import Array
 from vsense_offline.numerics.arrays import Indices
 from vsense_offline.numerics.modes import inverse_modes
-from vsense_offline.reduction.basis import SingularFormula, modal_basis, physical_basis, project
+from vsense_offline.reduction.basis import (
+    SingularFormula,
+    missing_shapes,
+    modal_basis,
+    physical_basis,
+    project,
+)
 from vsense_offline.reduction.cache import cached, has_entry
 from vsense_offline.reduction.forecast import LARGE, Announce, forecast
 from vsense_offline.reduction.full import Unreduced, solve_unreduced
@@ -69,13 +75,16 @@ def reduce(
     up_to_hz: float = 0.0,
     tolerance: float = Reduction.tolerance,
     loads: Array | None = None,
+    static: Sequence[int] = (),
     announce: Announce | None = None,
 ) -> Reduced:
     """Keep the DOFs `masters` as the first coordinates, and the rest as `modes` modes.
 
     Without `modes`, enough are kept to have every frequency below `up_to_hz` within `tolerance`.
-    The result's `full` is exact over that range for the columns of `loads`. Before long work,
-    `announce` is told what to expect.
+    The result's `full` is exact over that range for the columns of `loads`. For those whose indices
+    are in `static`, a further coordinate makes the reduced model's static response exact at every
+    DOF, as it already is for a load on the masters. Before long work, `announce` is told what to
+    expect.
     """
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}")
@@ -95,6 +104,8 @@ def reduce(
         kept = reduced.basis.shape[1] - len(masters)
         if kept < count or (reduced.frequency_errors(up_to_hz) <= tolerance).all():
             break
+    if len(static):
+        reduced = _with_static_shapes(structure, reduced, loads[:, static])
     with progress("Drawing the outline"):
         outline = make_outline(structure, reduced.basis)
     return replace(reduced, outline=outline, notes=(*reduced.notes, *_notes(modes, count, kept)))
@@ -156,12 +167,30 @@ def _inputs(structure: Structure, masters: Indices, method: str, modes: int) -> 
 def _compute(
     structure: Structure, full: Unreduced, masters: Indices, method: str, modes: int
 ) -> list[Array]:
-    exact, rigid = (2 * np.pi * full.frequencies_hz) ** 2, full.rigid
-    shift = exact[rigid] if rigid < len(exact) else 1.0
     if method == "none":
         basis = physical_basis(structure.size, masters)
     else:
-        basis = modal_basis(structure, masters, modes, method=method, rigid=rigid, shift=shift)
+        basis = modal_basis(
+            structure, masters, modes, method=method, rigid=full.rigid, shift=full.shift
+        )
+    return _projected(structure, full, basis)
+
+
+def _with_static_shapes(structure: Structure, reduced: Reduced, loads: Array) -> Reduced:
+    full = reduced.full
+    elastic = full.basis[:, full.rigid :]
+    shapes = elastic @ (elastic.T @ loads / full.stiffness.diagonal()[full.rigid :, None])
+    energy = structure.stiffness + full.shift * structure.mass
+    added = missing_shapes(energy, reduced.basis, reduced.masters, shapes)
+    stiffness, mass, basis, hz = _projected(structure, full, np.hstack([reduced.basis, added]))
+    return replace(reduced, stiffness=stiffness, mass=mass, basis=basis, frequencies_hz=hz)
+
+
+def _projected(structure: Structure, full: Unreduced, basis: Array) -> list[Array]:
+    """K̂, M̂, the basis and the frequencies."""
+    exact = (2 * np.pi * full.frequencies_hz) ** 2
+    rigid = full.rigid
+    shift = full.shift
     with progress("Projecting"):
         stiffness, mass = project(structure.stiffness, basis), project(structure.mass, basis)
     mu, vectors = inverse_modes(stiffness, mass, shift)

@@ -41,15 +41,6 @@ class LoadField:
         """Each place's RMS force on each column of `basis` (DOFs, n): shape (n, places)."""
         return np.nan_to_num(self.motion @ basis).T * np.sqrt(self.shares)
 
-    def covariance(self, basis: Array) -> Array:
-        """basisᵀ W basis, of shape (n, n)."""
-        forces = self.forces(basis)
-        return forces @ forces.T
-
-    def patterns(self, basis: Array) -> Array:
-        """The fewest independent unit loads P, of shape (n, rank), with P Pᵀ = the covariance."""
-        return independent_patterns(self.covariance(basis))
-
 
 def independent_patterns(covariance: Array) -> Array:
     """A factor P of P Pᵀ, strongest column first, as exact for small coordinates as for large."""
