@@ -1,5 +1,6 @@
 """The one path from a rig to a model file: describe the structure, design, review, assemble."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -80,18 +81,20 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
     tuned = replace(
         tuned,
         compiled=tracked.scheduled(smoothed.compiled) if tracked else smoothed.compiled,
-        notes=(*tuned.notes, *smoothed.notes, *notes, *([tracked.note] if tracked else [])),
+        notes=(*tuned.notes, *smoothed.notes, *([tracked.note] if tracked else [])),
         warnings=(*smoothed.warnings, *warnings),
         by_frequency=smoothed.by_frequency(problem.band),
         smoother=smoothed,
     )
-    design = replace(_assemble(rig, known, tuned), held_out=held_out)
+    design = replace(_assemble(rig, known, tuned, notes), held_out=held_out)
     if mapped:
         return replace(design, model=mapped.completed(design.model, problem, smoothed))
     return design
 
 
-def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
+def _assemble(
+    rig: Rig, known: LinearModel | Learned, tuned: Tuned, advice: Sequence[str] = ()
+) -> Design:
     compiled = tuned.compiled
     estimates = [*known.forces, *known.outputs]
     if rig.tracking:
@@ -139,7 +142,7 @@ def _assemble(rig: Rig, known: LinearModel | Learned, tuned: Tuned) -> Design:
         frequencies=known.frequencies,
         mode_hz=mode_hz,
         mode_shapes=shapes,
-        notes=(*known.notes, *elsewhere_note(elsewhere), *tuned.notes),
+        notes=(*known.notes, *tuned.notes, *elsewhere_note(elsewhere), *advice),
         l_curve=tuned.l_curve,
         by_delay=tuned.by_delay,
         by_frequency=tuned.by_frequency,
