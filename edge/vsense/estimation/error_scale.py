@@ -1,86 +1,95 @@
 """The factor by which a row's errors exceed those that the model file states.
 
-An innovation is a sample minus its prediction. Whitened by their designed covariance, the
-innovations have a mean square of 1 while load and noise are as the rig states: this is the
-normalised innovation squared of Bar-Shalom, Li and Kirubarajan, "Estimation with Applications
-to Tracking and Navigation". An estimate is a weighted sum of innovations, and what it lacks is
-a weighted sum of those still to come, so its error grows with them. The factor is the root of
-their mean square over the samples that a row rests on most, and is at least 1.
+Whitened by their designed covariance, the innovations have a mean square of 1 while load and
+noise are as the rig states: this is the normalised innovation squared of Bar-Shalom, Li and
+Kirubarajan, "Estimation with Applications to Tracking and Navigation". An estimate is a weighted
+sum of innovations, and what it lacks is a weighted sum of those still to come, so its error grows
+with them. The factor is the root of their weighted mean square (see `innovations`) over the
+samples that a row rests on most, and is at least 1.
 """
 
 from array import array
-from math import sqrt
+from math import hypot, inf, sqrt
 
 import numpy as np
 
-from vsense.estimation.gaps import prediction_factor
+from vsense.estimation.innovations import weighting
+from vsense.estimation.windows import Windows
 from vsense.model import Array, Model
 
-FEWEST_AVERAGED = 32  # samples: the RMS of so many normal variables scatters by an eighth
 # Beyond a factor of a million no digit of an estimate is left, and a running sum loses its own.
-LARGEST_POWER = 1e12
-
-
-def whitening(model: Model) -> Array:
-    """(sensors, sensors): `innovations @ whitening` are uncorrelated, and each has variance 1.
-
-    The columns are the principal axes of the innovations' correlation. All are zero for a model
-    that states no prediction error, as `newmark` does.
-    """
-    sensors = len(model.sensors)
-    if not min(model.prediction_std, default=0) > 0:
-        return np.zeros((sensors, sensors))
-    stds = np.array(model.prediction_std)[:, None]
-    factor = prediction_factor(model) / stds
-    correlation = factor @ factor.T
-    # `prediction_std` may allow for more than the covariance does, such as a drifting stiffness.
-    correlation += np.diag((1 - np.diag(correlation)).clip(1e-9))
-    variances, axes = np.linalg.eigh(correlation)
-    return np.asarray(axes / np.sqrt(variances) / stds)
-
-
-def band_period(model: Model) -> int:
-    """Samples in a period of the band's highest frequency. Without a band, as if it were wide."""
-    return round(model.sample_rate / model.band[1]) if model.band else 2
+_LARGEST_POWER = 1e12
+_KEPT = 16  # windows of totals, at most
 
 
 class ErrorScale:
-    """A moving mean of each sample's power: the mean square of its whitened innovations."""
+    """A moving sum of each sample's power: the squared length of its weighted innovations.
 
-    __slots__ = ("_next", "_powers", "_total", "length", "mean")
+    A sample whose innovations are over `jump` times the RMS before it is a jump; 0 finds none.
+    """
 
-    def __init__(self, model: Model) -> None:
-        self.length = model.lag + max(FEWEST_AVERAGED, band_period(model))
+    def __init__(self, model: Model, jump: float) -> None:
+        self._filter, self._usual = weighting(model)  # a sample's power as designed
+        self._stds = model.prediction_std if min(model.prediction_std, default=0) > 0 else ()
+        self._length = model.lag + Windows.of(model).short
+        self._jump = jump**2 or inf
+        # A large load may show on one axis alone, but the noise on the others stays spread out.
+        self._spread = 2 / 3 * (1 - 1 / len(model.sensors)) * min(self._usual, 1.0)
+        self._least_jump = self._jump * (self._usual - self._spread)
         self.reset()
 
     def reset(self) -> None:
         """As if the samples so far had been as designed."""
-        self._powers = array("d", [1.0]) * self.length  # a ring, whose oldest is at `_next`
-        self._next = 0
-        self._total = float(self.length)
-        self.mean = 1.0
+        self._filter.reset()
+        # The running total of the powers, after each of the latest samples.
+        self._totals = array("d", (self._usual * np.arange(self._length + 1)).tobytes())
 
-    def add(self, power: float) -> float:
-        """Take one sample's power, and return the factor."""
-        if not power < LARGEST_POWER:
-            power = LARGEST_POWER
-        slot = self._next
-        self._total += power - self._powers[slot]
-        self._powers[slot] = power
-        self._next = (slot + 1) % self.length
-        if not self._next:
-            self._total = sum(self._powers)  # so that round-off does not build up
-        self.mean = mean = self._total / self.length
-        return sqrt(mean) if mean > 1 else 1.0
+    def add(self, innovations: list[float], power: float | None = None) -> tuple[float, bool]:
+        """Take one sample's innovations. Returns the factor, and whether they are a jump."""
+        filtered = self._filter.step(innovations)
+        power = filtered if power is None else power
+        jumped = False
+        if power > self._least_jump:
+            power = min(power, _LARGEST_POWER)
+            jumped = power > self._jump * (self._mean() - self._spread)
+        totals, length = self._totals, self._length
+        totals.append(total := totals[-1] + power)
+        excess = (total - totals[-1 - length]) / length - self._usual
+        if len(totals) > _KEPT * length:
+            self._trim()
+        return sqrt(1 + excess) if excess > 0 else 1.0, jumped
 
-    def extend(self, powers: Array) -> Array:
-        """`add` for one or more samples at once."""
-        ring = np.frombuffer(self._powers)
-        newest = np.fmin(powers, LARGEST_POWER)
-        joined = np.concatenate([ring[self._next :], ring[: self._next], newest])
-        totals = (newest - joined[: len(newest)]).cumsum() + self._total
-        ring[:] = joined[-self.length :]
-        self._next = 0
-        self._total = float(ring.sum())
-        self.mean = self._total / self.length
-        return np.sqrt(np.maximum(totals / self.length, 1.0))
+    def add_partial(self, innovations: list[float], present: int) -> tuple[float, bool]:
+        """`add` in and after a gap, with zeros for all but the `present` readings.
+
+        A gap undoes the designed correlation, so each sensor counts alone.
+        """
+        power = self._mean()
+        if present and self._stds:
+            size = hypot(*(value / std for value, std in zip(innovations, self._stds, strict=True)))
+            power = self._usual * size**2 / present
+        return self.add([0.0] * len(innovations), power)
+
+    def extend(self, innovations: Array) -> tuple[Array, list[int]]:
+        """`add` for each of one or more rows. The jumps are row numbers, and last the count."""
+        powers, length = self._filter.run(innovations), self._length
+        if may_jump := not powers.max() <= min(self._least_jump, _LARGEST_POWER):
+            np.minimum(powers, _LARGEST_POWER, out=powers)
+        self._totals.frombytes((powers.cumsum() + self._totals[-1]).tobytes())
+        totals = np.frombuffer(self._totals[-length - len(powers) - 1 :])
+        if len(self._totals) > _KEPT * length:
+            self._trim()
+        # Before each row, and after the last.
+        means = np.maximum((totals[length:] - totals[:-length]) / length, self._usual)
+        jumps = []
+        if may_jump:
+            jumps = np.flatnonzero(powers > self._jump * (means[:-1] - self._spread)).tolist()
+        return np.sqrt(means[1:] - self._usual + 1), [*jumps, len(powers)]
+
+    def _mean(self) -> float:
+        return (self._totals[-1] - self._totals[-1 - self._length]) / self._length
+
+    def _trim(self) -> None:
+        """Count from zero again, so that the totals keep their digits."""
+        totals = np.frombuffer(self._totals[-1 - self._length :])
+        self._totals = array("d", (totals - totals[0]).tobytes())

@@ -13,6 +13,7 @@ from vsense.errors import InputError
 from vsense.estimation.gaps import Gaps
 from vsense.estimation.lifted import Lifted, Stretch
 from vsense.model import Array, Model
+from vsense.model.model import TRACKING
 
 # No physical quantity in SI units comes near this, and no product with it overflows.
 LARGEST_SAMPLE = 1e30
@@ -53,11 +54,14 @@ class Estimator:
     Values come in the order of `model.names`, and describe the instant `model.delay` before the
     sample. A reading that is NaN, infinite or absurd is replaced by the model's prediction,
     and then corrected from the other sensors and the samples that follow (see `gaps`).
+
+    Only `Runner` follows a drifting stiffness. Here a tracking model stays at the factor 1.
     """
 
     def __init__(self, model: Model) -> None:
         self.filled = 0  # readings replaced so far
         self.gaps = Gaps(model)
+        self.stiffness = 1.0 if TRACKING in model.required else None  # the last of the values
         self._missed: tuple[int, ...] | None = None  # in this sample; None unless correcting
         self._store = Struct(f"{len(model.sensors)}d").pack_into
         self._next, self._last = _Buffer(model), _Buffer(model)
@@ -83,6 +87,8 @@ class Estimator:
         self._product(source.operand, target.product)
         target.older[:] = source.kept
         self._next, self._last = target, source
+        if self.stiffness:
+            target.estimates[-1] = self.stiffness
         return target.estimates
 
     def skip(self) -> Array:
@@ -105,7 +111,10 @@ class Estimator:
     def stride(self, samples: Array) -> Stretch:
         """`advance` over many rows at once. They must be finite, and nothing `correcting`."""
         buffer = self._next
-        return self._lifted.run(buffer.past, buffer.predicted, samples)
+        stretch = self._lifted.run(buffer.past, buffer.predicted, samples)
+        if self.stiffness:
+            stretch.values[:, -1] = self.stiffness
+        return stretch
 
     def state_within(self, stretch: Stretch, steps: int) -> Array:
         """The state after the first steps of a `stride`."""

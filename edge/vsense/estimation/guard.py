@@ -1,208 +1,144 @@
-"""The flags: which fault raises which, and when each may fall."""
+"""Runs each detector when its turn comes, and hands what it finds to the hold timer."""
 
 from collections.abc import Callable
 from math import inf, nan
 
 import numpy as np
 
-from vsense.estimation.history import DEPTH, Recent, Trail
-from vsense.estimation.holds import CLIPPED, FILLED, MISMATCH, SETTLING, STUCK, Holds
+from vsense.estimation.detectors import RAISE_MISMATCH, When
+from vsense.estimation.history import History
+from vsense.estimation.holds import CLIPPED, FILLED, MISMATCH, SETTLING, STUCK, HoldTimer
 from vsense.estimation.limits import FaultLimits
-from vsense.estimation.mismatch import Mismatch
-from vsense.estimation.transient import has_passed
-from vsense.estimation.watch import DIVERGED, Watch
+from vsense.estimation.mismatch import Expected, rms
+from vsense.estimation.watch import SensorHealth, Watch
 from vsense.model import Array, Model
 
-_ENTERED = 2  # periods beyond the lag, by when a faulty sample and the motion are in the state
-_EXPLAINED_WITHIN = 24  # periods beyond the lag, by when the estimates show a larger load
-_STOPPED = 8  # periods: no load or noise accounts for a surprise from a sensor so still
-_STOPPING = 2  # periods: a sensor so still may have stopped, which looks like an impact
-_RINGING = 1.5  # how much the errors may yet grow once an impact is recognised
-_LONGEST_PAUSE = 512  # periods
+_WINDOWS_HELD = 4  # a slight mismatch shows only while the motion is large
+_AT_REST = 3  # times a sensor's stated noise
+_LONGEST_STILLNESS = 2**14  # periods of it that are kept for the detectors
 
 
 class Guard:
-    """`holds.flags` are those of the present period, provided that `review` is called for it if
-    it is `due`, or if a sensor has passed its watch's `limit` or `look`. Other periods cost
-    nothing, so the rules are the same for one sample and for a block."""
+    """`timer.flags` are those of the present period, provided that `review` is called for it if
+    it is `due`, if its innovations are a jump, or if a sensor has been still up to its watch's
+    `look`. Other periods cost nothing, so the rules are the same for one sample and for a block.
+    """
 
     def __init__(self, model: Model, limits: FaultLimits) -> None:
-        self.holds, self.history = Holds(model), Trail(model)
+        self.timer = HoldTimer(model)
         self.watches = [Watch(model, index, limits) for index in range(len(model.sensors))]
-        self.estimates = len(model.estimates)
-        self.limits = np.array([watch.limit for watch in self.watches])
-        self.due: float = 0
-        self.judging = False  # no known cause is spoiling the prediction
-        self.model, self._mismatch = model, Mismatch(model, limits)
-        self._cause, self._cause_ends = SETTLING, 0  # the known cause that lasts longest
-        self._fault, self._fault_at = 0, 0  # the last flags whose error is of unknown size
-        self._early: Array | None = None  # the state just after it
-        self._check_at: float = inf
-        self._suspicion: tuple[Array, int] | None = None  # a surprise's level and first period
-        self._impact = np.zeros(0), 0  # the level that an impact accounts for, and until when
-        self._surprised_at, self._mismatch_since, self._mismatch_ends = -inf, 0, 0
-        self._resume_at = 0.0  # when the watches' limits return to the usual ones
-        self._survey_at = 0 if self._mismatch.needs_surveys else inf
+        self._expected = Expected(model, limits)
+        self._windows = windows = self._expected.windows
+        stillness = int(min(self.watches[0].patience, _LONGEST_STILLNESS))
+        self.history = History(model, max(windows.long, stillness + windows.short))
+        self._noise = np.array([sensor.std or 0.0 for sensor in model.sensors])
+        self._squares = np.zeros(len(model.sensors))  # of the innovations, since the last report
+        self._judged = 0  # periods in that sum
+        self.start(0)
 
     def start(self, seq: int) -> None:
+        """The estimator is at rest before the sample `seq`."""
         self.history.clear()
-        self.holds.release(inf)
+        self.timer.clear()
+        self.timer.hold(SETTLING, seq + 1)  # one sample cannot tell rest from a zero crossing
         for watch in self.watches:
             watch.follow(nan)
-        self._cause_ends = self._fault_at = self._fault = self._mismatch_ends = 0
-        self._suspicion = None
-        self.disturb(SETTLING, seq)
-
-    def disturb(self, flag: int, seq: int) -> None:
-        """The sample `seq` is wrong by an unknown amount, and so is the prediction."""
-        self._explain(flag, self._spoil(flag, seq))
-
-    def fill(self, seq: int, span: int) -> None:
-        """Filled readings matter for so many periods."""
-        self.holds.hold(FILLED, seq + span)
-        self._explain(FILLED, seq + span)
-
-    def recover(self, seq: int, periods: int) -> None:
-        """Filled readings enter the state, which takes so long to forget their error."""
-        if periods >= self.holds.long - self.holds.lag:
-            self.disturb(FILLED, seq - self.model.lag)
-        else:
-            self.fill(seq, 1 + periods)
+        self.due: float = 0
+        self._started = self._summed_to = self._valid_from = seq
+        self._resting = True
+        self._jumped_at = -inf
+        self._verdict_at: float = inf  # on that jump
+        self._survey_at = seq + self._windows.long
 
     def mark(self, seq: int, mark: int) -> None:
         """What the caller knows of a reading."""
         if mark & FILLED:
-            self.fill(seq, self.holds.brief)
-        for flag in (CLIPPED, STUCK):
-            if mark & flag:
-                self.disturb(flag, seq)
+            self.timer.explain(FILLED, seq + self.timer.brief)
+        if mark & (CLIPPED | STUCK):
+            self.timer.disturb(mark & (CLIPPED | STUCK), seq)
 
-    def record(self, rows: Recent) -> None:
-        """Periods of a block, up to one that needs a review."""
-        self.history.extend(rows)
-        if self.judging:
-            sums = rows.errors.T.dot(rows.errors).diagonal().tolist()
-            for watch, squares in zip(self.watches, sums, strict=True):
-                watch.squares += squares
-                watch.judged += len(rows.errors)
-
-    def weigh(self, errors: list[float]) -> bool:
-        """Count one period's prediction errors, and say whether any is a surprise."""
-        pairs = list(zip(self.watches, errors, strict=True))
-        for watch, error in pairs if self.judging else ():
-            watch.squares += error * error
-            watch.judged += 1
-        return not all(abs(error) < watch.limit for watch, error in pairs)
-
-    def review(self, seq: int, surprised: bool, state: Callable[[], Array]) -> None:
+    def review(self, seq: int, jumped: bool, state: Callable[[], Array]) -> None:
         """The period is already in `history`. `state` gives the estimator's after it."""
-        if seq >= self._resume_at:
-            self._listen(self._mismatch.limits, inf)
-        if seq >= self._check_at:
-            self._check(seq, state())
-        if surprised or self._suspicion:
-            self._judge(seq)
+        timer = self.timer
+        if self._resting:
+            self._check_rest(seq)
+        if jumped and seq - self._jumped_at >= self._windows.brief:
+            self._suspect(seq)
+        if seq >= self._verdict_at:
+            self._judge_jump(seq)
+        if timer.check(seq, state, self.history):
+            if timer.explained_until >= seq:
+                self._valid_from = seq + 1 - self._windows.short // 2
+            self._survey_at = seq
         if seq >= self._survey_at:
             self._survey(seq)
         for index, watch in enumerate(self.watches):
             if watch.still >= watch.look:
-                sudden = seq - self._surprised_at <= watch.still + _ENTERED and self.judging
-                watch.examine(self.history.recent().readings[:, index], sudden)
+                readings = self.history.last(self.history.depth).readings[:, index]
+                watch.examine(readings, seq - self._started, seq - self._jumped_at)
             if watch.stuck:
-                self.disturb(STUCK, seq)
-        if seq >= self.holds.due:
-            self.holds.release(seq)
-        self.judging = seq >= self._cause_ends
-        judged_at = inf if self.judging else self._cause_ends
-        self.due = min(self.holds.due, self._check_at, self._resume_at, self._survey_at, judged_at)
+                timer.disturb(STUCK, seq)
+        if seq >= timer.due:
+            timer.release(seq)
+        self._sum_innovations(seq + 1)
+        self.due = (
+            0 if self._resting else min(timer.next_check(), self._verdict_at, self._survey_at)
+        )
 
-    def _explain(self, flag: int, end: int) -> None:
-        """Until `end`, a large prediction error is no sign of mismatch, but prolongs this flag."""
-        if end > self._cause_ends:
-            self._cause, self._cause_ends = flag, end
-        self.judging, self.due = False, 0
+    def report(self, seq: int) -> list[SensorHealth]:
+        """Of each sensor, before the sample `seq`. Each call begins a new average."""
+        self._sum_innovations(seq)
+        sizes = np.sqrt(self._squares / self._judged) if self._judged else nan * self._squares
+        self._squares = np.zeros(len(sizes))
+        self._judged = 0
+        return [watch.report(size) for watch, size in zip(self.watches, sizes, strict=True)]
 
-    def _spoil(self, flag: int, seq: int) -> int:
-        self.holds.hold(flag, end := seq + self.holds.long)
-        if seq >= self._fault_at:
-            self._fault = flag | (self._fault if seq == self._fault_at else 0)
-            self._fault_at, self._early = seq, None
-            self._check_at = min(seq + self.holds.lag + _ENTERED, end)
-        return end
+    def _check_rest(self, seq: int) -> None:
+        """A structure that starts at rest is where the estimator starts, so nothing must settle."""
+        elapsed = seq + 1 - self._started
+        if not (rms(self.history.last(elapsed).readings) <= _AT_REST * self._noise).all():
+            self.timer.disturb(SETTLING, self._started)
+            self._jumped_at = seq  # the start is its cause, so it needs no verdict
+            self._resting = False
+        elif elapsed >= self._windows.brief:
+            self._resting = False
 
-    def _judge(self, seq: int) -> None:
-        """A surprise is flagged at once, but for good only if what follows does not explain it."""
-        mismatch, recent = self._mismatch, self.history.recent()
-        level, since = mismatch.level(recent), seq
-        if self._suspicion:
-            level, since = np.maximum(level, self._suspicion[0]), self._suspicion[1]
-        elif mismatch.is_usual(level) or (self._is_settling(seq) and mismatch.is_dying(recent)):
-            return
-        self._suspicion = None
-        if self._has_stopped(recent, level, _STOPPED):
-            self._surprised_at = seq
-            self._confirm(seq)
-            return
-        if seq < self._impact[1] and (level < self._impact[0]).all():
-            return
-        if (level < (allowed := mismatch.allowed(recent))).all():
-            self._listen(mismatch.in_units(allowed), seq + DEPTH // 2)
-            return
-        self._surprised_at = seq
-        if not (mismatch.knows_loads and mismatch.is_brief(recent, allowed)):
-            self._confirm(seq)
-        elif not self._has_stopped(recent, level, _STOPPING) and mismatch.is_impact(
-            recent, level, allowed
-        ):
-            self._impact = np.maximum(allowed, _RINGING * level), seq + DEPTH // 2
-            self._listen(mismatch.in_units(self._impact[0]), self._impact[1])
-        elif seq - since < self.holds.lag + _EXPLAINED_WITHIN:
-            self._suspicion = level, since
-            self.holds.hold(self._blamed(seq), seq + 1)
-        else:
-            self._confirm(seq)
+    def _suspect(self, seq: int) -> None:
+        """A jump may be an impact or a faulty reading. It is flagged until that can be told."""
+        self._jumped_at = seq
+        self._verdict_at = seq + self._windows.brief - 1
+        self.timer.hold(self.timer.cause(seq), self._verdict_at)
 
-    def _has_stopped(self, recent: Recent, level: Array, periods: int) -> bool:
-        changes = np.abs(np.diff(recent.readings[-periods - 1 :], axis=0)).max(axis=0, initial=0)
-        still = changes <= [watch.band for watch in self.watches]
-        return not self._mismatch.is_usual(level * still)
-
-    def _confirm(self, seq: int) -> None:
-        """The longer a mismatch has lasted, the less often it is looked at."""
-        if seq >= self._mismatch_ends:
-            self._mismatch_since = seq
-        pause = min((seq - self._mismatch_since) // 8, self.holds.long // 4, _LONGEST_PAUSE)
-        self._mismatch_ends = self._spoil(self._blamed(seq), seq + pause)
-        if pause:
-            self._listen([DIVERGED] * len(self.watches), seq + pause)
+    def _judge_jump(self, seq: int) -> None:
+        windows = self._windows
+        first = seq - self._jumped_at < windows.brief
+        self._verdict_at = seq + windows.short if first else inf
+        if self._detects(When.AFTER_JUMP if first else When.AFTER_PULSE, windows.long):
+            self.timer.disturb(self.timer.cause(seq), seq, explains=False)
 
     def _survey(self, seq: int) -> None:
-        self._survey_at = seq + DEPTH
-        if not self._is_settling(seq) and self._mismatch.is_spoilt(self.history.recent()):
-            self._spoil(MISMATCH, seq + max(0, 4 * DEPTH - self.holds.long))
+        """Look for a lasting mismatch, unless a known cause is spoiling the predictions."""
+        timer, long = self.timer, self._windows.long
+        self._survey_at = seq + long
+        periods = min(long, seq + 1 - self._valid_from)
+        if seq < timer.explained_until:
+            self._survey_at = min(self._survey_at, timer.explained_until)
+        elif self._detects(When.ALWAYS, periods):
+            timer.disturb(MISMATCH, seq, explains=False)
+            timer.hold(MISMATCH, seq + _WINDOWS_HELD * periods + 1)
 
-    def _is_settling(self, seq: int) -> bool:
-        return seq < self._cause_ends or (self._check_at < inf and self._fault != MISMATCH)
+    def _detects(self, when: When, periods: int) -> bool:
+        if not self._expected.limit:
+            return False
+        recent = self.history.last(periods)
+        tests = (test for occasion, test in RAISE_MISMATCH.values() if when in occasion)
+        return any(test(recent, self._expected) for test in tests)
 
-    def _blamed(self, seq: int) -> int:
-        return MISMATCH if seq >= self._cause_ends else self._cause
-
-    def _listen(self, limits: list[float], until: float) -> None:
-        self._resume_at, self.limits = until, np.array(limits)
-        for watch, limit in zip(self.watches, limits, strict=True):
-            watch.limit = limit
-
-    def _check(self, seq: int, state: Array) -> None:
-        if self._early is None:
-            self._early, self._check_at = state.copy(), self._fault_at + self.holds.long
-        if seq < self._check_at:
-            return
-        periods, values = seq - self._fault_at - self.holds.lag, self.history.recent().values
-        if has_passed(self.model, max(periods, 1), self._early, state, values):
-            self._check_at = inf
-            return
-        self._check_at = end = seq + max(periods // 8, 16)
-        for flag in (1 << bit for bit in range(8) if self._fault >> bit & 1):
-            self.holds.hold(flag, end)
-            if flag != MISMATCH:
-                self._explain(flag, end)
+    def _sum_innovations(self, seq: int) -> None:
+        """Of the periods before `seq` in which no known cause spoilt the prediction."""
+        periods = seq - max(self._summed_to, self.timer.explained_until)
+        self._summed_to = seq
+        if periods > 0:
+            innovations = self.history.last(periods).innovations
+            self._squares += np.einsum("ij,ij->j", innovations, innovations)
+            self._judged += len(innovations)

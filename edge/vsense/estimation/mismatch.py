@@ -1,188 +1,236 @@
-"""Whether a large prediction error means a wrong estimate.
+"""The detectors that raise MISMATCH. Each is a function of the recent periods and of the design.
 
-The design knows `noise` and `rms` only roughly, so three things enlarge the prediction error and
-leave the estimate right. Each is told by a sign that a wrong model or sensor does not have:
-
-- a larger load: the estimated forces are larger in proportion;
-- more noise: the error is as large from one sample to the next as it is overall;
-- an impact: the error is brief, and the load that it implies is large and inside the band.
-
-Errors are measured in their designed size, `model.prediction_std`, throughout.
+Large innovations alone are no fault: more load, more noise and impacts enlarge them too, and
+`error_scale` then states the larger error. Each detector looks for a sign that those do not have.
+Innovations are measured in their designed size throughout, and loads in their stated size.
 """
 
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from vsense.estimation.estimator import Estimator
-from vsense.estimation.gaps import prediction_factor
 from vsense.estimation.history import Recent
+from vsense.estimation.innovations import whitening
 from vsense.estimation.limits import FaultLimits
-from vsense.estimation.watch import DIVERGED
+from vsense.estimation.windows import Windows
 from vsense.model import Array, Model
 
-_AVERAGED = 10  # samples in the RMS of the prediction error
-_BRIEF = 48  # samples: the prediction errors of an impact, or of a spike, are over in this time
-_SCATTER = 0.6  # of `mismatch`: how far that RMS may stray above a level that was measured
-_LASTING = 0.4  # of `mismatch`: the limit for the typical error over the whole history
-_TRACKED = 2.5  # times that: a tracked stiffness is often out by twice its stated error
-_MOST_NOISE, _MOST_LOAD = 15, 30  # times those stated; more suggests a wrong unit
-_USABLE = 0.25  # of a force: the largest error that more noise may bring
-_ALTERNATING = 0.55  # of a force: a little less than white noise has
-_FAR = 3  # times the stated error
-_SHARP, _SHARPEST, _PEAK_ERROR = 1.5, 8, 0.15  # see `is_impact`
-_OVER = 3  # samples at under half its peak; until then a faulty sensor looks the same
-_RIPPLE = 1.2  # of a dying transient, from one peak to the next
-_CREST = 5  # an impact's peak, over the typical force
-_RESOLVED = (1e-3, 0.05)  # of the signal: the disagreements that `_is_lasting` looks for
-NORMAL_MEDIAN = 0.6745  # of a normal variable's size
+NORMAL_MEDIAN = 0.6745  # of a standard normal variable's magnitude
 SENSITIVITY = "tracking/sensitivity"  # an extra: each force's error per unit of each sensor's RMS
 
+_BEFORE_JUMP = 2  # rows in which a fault may have begun without yet being a jump
+_OUTLIER_STEPS = 5  # rows in which an outlier may change the reading
+_USABLE = 0.25  # of an estimate's size: a larger error leaves it of little use
+_SLACK = 3  # times a stated error: a design that is rough to begin with is allowed this much
+_ZIGZAG = 0.5  # of the readings' scatter: white noise has all of it, and motion in the band little
+_AVERAGED = 10  # samples in the RMS by which a burst is measured
+_SCATTER = 0.6  # of `mismatch`: how far such an RMS strays above a steady level
+_RINGING = 3  # short windows for which the innovations may ring after a pulse
+_CREST = 4  # times its RMS: a peak that a steady random load does not reach
+# Of `mismatch`: the innovations that a peak explains, in the band and not. Both are the least that
+# leave the sound impacts and rising loads of `benchmarks.faults` unflagged, with a margin.
+_PER_PULSE = 1.5
+_PER_PEAK = 0.4
+_MOST_NOISE = 10  # times that stated; a rig's `noise` is seldom further out
+_MOST_LOAD = 50  # times that stated; a wrong unit is likelier than more
+_SPARE = 0.4  # of `mismatch`: the limit where spare sensors check one another
+_TRACKED = 2.5  # times that: a tracked stiffness is often out by twice its stated error
+_ALTERNATING = 0.35  # of a force; white noise has 0.61
 
-class Mismatch:
+
+class Expected:
+    """What the design leads the detectors to expect.
+
+    The size of the load is judged by the forces, or by the outputs if there are none.
+    """
+
     def __init__(self, model: Model, limits: FaultLimits) -> None:
-        stds = model.prediction_std or [0.0] * len(model.sensors)
-        self.limits = [limits.mismatch * std or DIVERGED for std in stds]
-        self._model, self._limit = model, limits.mismatch or 1.0
-        self._usual = np.array(self.limits) / self._limit
-        self._forces = len(model.forces or model.outputs)
-        self._stated = np.array([c.std or np.inf for c in model.estimates[: self._forces]])
-        self._expected = expected_rms(model)[: self._forces]
-        self.knows_loads = bool(self._forces and np.isfinite(self._expected).all())
+        self.model = model
+        self.windows = Windows.of(model)
+        self.limit = limits.mismatch
+        self.whitening = whitening(model)
+        self.bands = limits.largest_changes(model)
+        self.loads = slice(len(model.forces or model.outputs))  # among the estimates
+        self.rms = expected_rms(model)[self.loads]
+        stds = np.array([channel.std or np.nan for channel in model.estimates[self.loads]])
+        self.relative_errors = stds / self.rms
+        self.knows_load = bool(len(self.rms) and np.isfinite(self.rms).all())
+        self.sensitivity = model.extras.get(SENSITIVITY)
+        # An ambient load can move every sensor, so none is spare.
         self.has_spare = (
-            limits.mismatch > 0
+            self.knows_load
+            and len(model.sensors) > len(model.forces) > 0
+            and not model.provenance.get("rig", {}).get("ambient")
             and "prediction_covariance" in model.extras
-            and len(model.sensors) > self._forces
-            and self.knows_loads
-        )
-        self._sensitivity = model.extras.get(SENSITIVITY) if limits.mismatch else None
-        self._may_ring = bool(limits.mismatch and self.knows_loads and not model.prediction_std)
-        self.needs_surveys = self.has_spare or self._may_ring or self._sensitivity is not None
-
-    def level(self, recent: Recent) -> Array:
-        """Each sensor's RMS error just now."""
-        errors = recent.errors[-_AVERAGED:] / self._usual
-        return np.sqrt(np.einsum("ij,ij->j", errors, errors) / _AVERAGED)
-
-    def is_usual(self, level: Array) -> bool:
-        return bool(level.max() < self._limit)
-
-    def is_dying(self, recent: Recent) -> bool:
-        """The newest error is not much larger than those just before it."""
-        sizes = np.abs(recent.errors[-_BRIEF:] / self._usual).max(axis=1)
-        return bool(sizes[-1] <= _RIPPLE * sizes[:-1].max(initial=0))
-
-    def allowed(self, recent: Recent) -> Array:
-        """The level up to which the present load and noise account for each sensor's error."""
-        sizes = np.maximum(*(_rms(recent.values[-n:, : self._forces]) for n in (32, 256)))
-        errors, larger = recent.errors / self._usual, self._load(sizes)
-        implied = _typical(errors).max() * self._stated
-        if (implied <= _USABLE * np.fmax(sizes, self._expected)).all():
-            larger = np.maximum(larger, _noise(errors))
-        return np.asarray(self._limit * np.maximum(np.ones(len(self._usual)), _SCATTER * larger))
-
-    def in_units(self, level: Array) -> list[float]:
-        return np.minimum(level * self._usual, DIVERGED).tolist()  # type: ignore[no-any-return]
-
-    def is_brief(self, recent: Recent, allowed: Array) -> bool:
-        return bool((_typical(recent.errors) / self._usual < allowed).all())
-
-    def is_impact(self, recent: Recent, level: Array, allowed: Array) -> bool:
-        """For its size, an impact may surprise `_SHARP` times more than a steady load may. It
-        may surprise `_SHARPEST` times more if the error that implies is under `_PEAK_ERROR`."""
-        before = recent.errors[-_BRIEF - _AVERAGED : -_BRIEF]
-        if not len(before) or (_rms(before) / self._usual > allowed).any():
-            return False
-        loads = np.tensordot(self._implied, recent.errors[-_BRIEF:], 2)
-        force = int((np.abs(loads).max(axis=0) / self._expected).argmax())
-        load, worst = loads[:, force], level.max()
-        peak = np.abs(load).max()
-        sharpness = worst / self._limit * self._expected[force]
-        return bool(
-            np.abs(load[-_OVER:]).max() < peak / 2
-            and peak > _CREST * _typical(recent.values[:, force])
-            and np.linalg.norm(np.diff(load)) <= self._roughness[force] * np.linalg.norm(load)
-            and sharpness <= _SHARPEST * peak
-            and (sharpness <= _SHARP * peak or worst * self._stated[force] <= _PEAK_ERROR * peak)
         )
 
-    def is_spoilt(self, recent: Recent) -> bool:
-        """By a fault that raises no surprise, and shows only over many samples."""
-        return self._is_lasting(recent) or self._is_resonant(recent) or self._is_ringing(recent)
+    def load(self, values: Array) -> float:
+        """The estimates' RMS over that stated, or 0 if none is stated."""
+        return float((rms(values[:, self.loads]) / self.rms).max()) if self.knows_load else 0.0
 
-    def _is_lasting(self, recent: Recent) -> bool:
-        """A wrong model can spoil the force and yet leave the sensors only slightly at odds.
-
-        That shows best where their errors are least alike, and over many samples.
-        """
-        limit = _LASTING * self._limit * (1 if self._sensitivity is None else _TRACKED)
-        if not self.has_spare or _rms(recent.errors @ self._whiten).max() < limit:
-            return False
-        errors = recent.errors - _middle(recent.errors)
-        apart, signals = errors @ self._whiten, recent.readings.std(axis=0)
-        if not (
-            (_rms(errors) > _RESOLVED[0] * signals) & (self._usual < _RESOLVED[1] * signals)
-        ).any():
-            return False
-        larger = np.maximum(_noise(apart), self._load(_rms(recent.values[:, : self._forces])) / 2)
-        return bool((_typical(apart) > limit * np.maximum(1.0, larger)).any())
-
-    def _is_resonant(self, recent: Recent) -> bool:
-        """The error of a tracked stiffness spoils the force in proportion to the motion. A tone at
-        a resonance makes that far larger than the design expects of such a force."""
-        if self._sensitivity is None:
-            return False
-        implied = (recent.readings[1:].std(axis=0) * self._sensitivity).min(axis=1)
-        sizes = np.fmax(_rms(recent.values[:, : self._forces]), self._expected)
-        usable = np.maximum(_USABLE, _FAR * self._stated / self._expected)
-        return bool((implied > usable * sizes).any())
-
-    def _is_ringing(self, recent: Recent) -> bool:
-        """An estimator with no noise model can turn noise into a force that alternates in sign."""
-        if not self._may_ring or len(forces := recent.values[:, : self._forces]) < _BRIEF:
-            return False
-        alternating = _rms(np.diff(forces, 2, axis=0)) / 4
-        return bool((alternating > _ALTERNATING * np.maximum(_rms(forces), self._expected)).any())
-
-    def _load(self, sizes: Array) -> Array:
-        """The forces over those expected, or 0 if that is unknown or beyond belief."""
-        ratio = (sizes / self._expected).max(initial=0)
-        return np.asarray(ratio if ratio <= _MOST_LOAD else 0.0)
+    def implied_loads(self, whitened: Array) -> Array:
+        """The loads at the instants of these innovations, as far as they are known by now."""
+        size = 2 * len(self._responses)
+        spectra = self._spectra @ np.fft.rfft(whitened, size, axis=0)[:, :, None]
+        lag = self.model.lag
+        return np.fft.irfft(spectra[:, :, 0], axis=0)[lag : lag + len(whitened)]
 
     @cached_property
-    def _whiten(self) -> Array:
-        """Onto the principal axes of the designed errors, each of size one."""
-        factor = prediction_factor(self._model) / self._usual[:, None]
-        correlation = factor @ factor.T
-        correlation += np.diag((1 - np.diag(correlation)).clip(1e-9))
-        variances, axes = np.linalg.eigh(correlation)
-        return np.asarray(axes / np.sqrt(variances) / self._usual[:, None])
+    def roughness(self) -> Array:
+        """Of each load as designed: its RMS change in a period."""
+        return np.asarray(np.linalg.norm(np.diff(self._responses, axis=0), axis=(0, 2)))
 
     @cached_property
     def _responses(self) -> Array:
-        """(periods, forces, sensors): the estimates after one prediction error of 1."""
+        """(periods, loads, axes): the loads that follow one whitened innovation of 1."""
+        periods = self.model.lag + self.windows.long
         responses = []
-        for first in np.eye(len(self._usual)):
-            estimator = Estimator(self._model)
+        for first in np.linalg.inv(self.whitening):
+            estimator = Estimator(self.model)
             rows = [estimator.step(first)]
-            rows += [
-                estimator.step(estimator.predicted) for _ in range(self._model.lag + 2 * _BRIEF)
-            ]
-            responses.append(np.array(rows)[:, : self._forces])
+            rows += [estimator.step(estimator.predicted) for _ in range(periods - 1)]
+            responses.append(np.array(rows)[:, self.loads] / self.rms)
         return np.stack(responses, axis=-1)
 
     @cached_property
-    def _implied(self) -> Array:
-        """From the last prediction errors to the load that they imply for the same periods."""
-        periods = self._model.lag + np.subtract.outer(np.arange(_BRIEF), np.arange(_BRIEF))
-        weights = self._responses[periods.clip(0)] * (periods >= 0)[:, :, None, None]
-        return np.ascontiguousarray(weights.transpose(0, 2, 1, 3))
+    def _spectra(self) -> NDArray[np.complex128]:
+        return np.fft.rfft(self._responses, 2 * len(self._responses), axis=0)
 
     @cached_property
-    def _roughness(self) -> Array:
-        """Of each force that fills its band: the RMS change in a period, over the RMS."""
-        changes = np.diff(self._responses @ prediction_factor(self._model), axis=0)
-        return np.asarray(np.linalg.norm(changes, axis=(0, 2)) / self._expected)
+    def outliers(self) -> Array:
+        """An orthonormal basis of the whitened innovations that steps in the readings leave."""
+        rows = _BEFORE_JUMP + self.windows.brief
+        signatures = []
+        for step in np.diag(self.model.prediction_std):
+            whitened = (
+                Estimator(self.model).stride(np.tile(step, (rows, 1))).errors @ self.whitening
+            )
+            for start in range(1, 1 + _OUTLIER_STEPS):
+                signatures.append(np.pad(whitened[:-start], [(start, 0), (0, 0)]).ravel())
+        return np.asarray(np.linalg.qr(np.transpose(signatures))[0])
+
+
+def is_outlier(recent: Recent, expected: Expected) -> bool:
+    """The jump is a spike or a step in the readings, to which the structure did not respond.
+
+    These are the additive outlier and the level shift of Tsay, "Outliers, level shifts, and
+    variance changes in time series". Fitting them leaves the innovations as they were before.
+    """
+    rows = _BEFORE_JUMP + expected.windows.brief
+    whitened = recent.innovations[-rows - expected.windows.short :] @ expected.whitening
+    if len(whitened) <= rows:
+        return False
+    before = max(np.mean(whitened[:-rows] ** 2), 1.0)
+    since = whitened[-rows:].ravel()
+    fitted = expected.outliers @ (since @ expected.outliers)
+    left = since - fitted
+    spare = len(since) - expected.outliers.shape[1]  # degrees of freedom
+    # A chi-squared variable is seldom over its mean by six standard deviations.
+    return bool(left @ left < before * (spare + 6 * np.sqrt(2 * spare)))
+
+
+def is_frozen(recent: Recent, expected: Expected) -> bool:
+    """In the samples after the jump, a sensor that should have moved did not."""
+    since = slice(-expected.windows.brief, len(recent.values) - expected.windows.brief + _AVERAGED)
+    changes = abs(np.diff(recent.readings[since][1:], axis=0))
+    still = changes.max(axis=0, initial=0) <= expected.bands
+    largest = abs(recent.innovations[since]).max(axis=0)
+    return bool(
+        (still & (largest > expected.limit * np.array(expected.model.prediction_std))).any()
+    )
+
+
+def is_rough(recent: Recent, expected: Expected) -> bool:
+    """Since the jump, a sensor's readings zigzag by far more than they did before it."""
+    rows = _BEFORE_JUMP + expected.windows.brief
+    if len(recent.readings) < 2 * rows:
+        return False
+    since = recent.readings[-rows:]
+    zigzag = white_noise(since[_BEFORE_JUMP:])
+    usual = np.maximum(white_noise(recent.readings[:-rows]), expected.model.prediction_std)
+    return bool(((zigzag > expected.limit * usual) & (zigzag > _ZIGZAG * since.std(axis=0))).any())
+
+
+def is_burst(recent: Recent, expected: Expected) -> bool:
+    """The innovations have risen for a moment, and imply no load that would explain it.
+
+    Outputs do not show the size of an impact, so this needs a model with forces.
+    """
+    if not expected.model.forces:
+        return False
+    short = expected.windows.short
+    whitened = recent.innovations @ expected.whitening
+    squares = np.cumsum(whitened[-short - _AVERAGED :] ** 2, axis=0)
+    level = np.sqrt((squares[_AVERAGED:] - squares[:-_AVERAGED]).max(initial=0) / _AVERAGED)
+    if level < expected.limit or not expected.knows_load:
+        return bool(level >= expected.limit)
+    steady = max(typical(whitened).max(), expected.load(recent.values[-short:]))
+    if level < expected.limit * _SCATTER * steady:
+        return False
+    loads = expected.implied_loads(whitened)
+    lately = loads[-_RINGING * short :]
+    peaks = abs(lately).max(axis=0)
+    peaks[peaks < _CREST * typical(loads)] = 0.0
+    pulse = lately[:, largest := peaks.argmax()]
+    in_band = np.linalg.norm(np.diff(pulse)) < expected.roughness[largest] * np.linalg.norm(pulse)
+    return bool(level > expected.limit * peaks[largest] * (_PER_PULSE if in_band else _PER_PEAK))
+
+
+def is_misfit(recent: Recent, expected: Expected) -> bool:
+    """The innovations stay larger than the load and white noise account for."""
+    return _stays_above(expected.limit, recent.innovations @ expected.whitening, recent, expected)
+
+
+def is_disagreement(recent: Recent, expected: Expected) -> bool:
+    """Spare sensors stay at odds. A wrong model can spoil the forces and show only slightly so."""
+    if not expected.has_spare or 2 * len(recent.values) < expected.windows.long:
+        return False
+    limit = expected.limit * _SPARE * (1 if expected.sensitivity is None else _TRACKED)
+    whitened = recent.innovations @ expected.whitening
+    whitened -= whitened.sum(axis=0) / len(whitened)  # an offset that is still being learned
+    return _stays_above(limit, whitened, recent, expected)
+
+
+def _stays_above(limit: float, whitened: Array, recent: Recent, expected: Expected) -> bool:
+    if len(whitened) < 3 or np.vdot(whitened, whitened) < limit**2 * len(whitened):
+        return False
+    margin = (expected.windows.long / len(whitened)) ** 0.25  # fewer samples scatter more
+    by_load = margin * limit * max(expected.load(recent.values) / 2, 1.0)
+    if rms(whitened).max() < by_load:
+        return False
+    by_noise = margin * 2 * np.minimum(white_noise(whitened), _MOST_NOISE)
+    return bool((typical(whitened) > np.maximum(by_noise, by_load)).any())
+
+
+def is_overload(recent: Recent, expected: Expected) -> bool:
+    """The estimates stay so far above the stated load that a unit is probably wrong."""
+    if expected.load(recent.values) < _MOST_LOAD:
+        return False
+    varying = recent.values[:, expected.loads]
+    return bool((typical(varying) > _MOST_LOAD * expected.rms).any())
+
+
+def is_ringing(recent: Recent, expected: Expected) -> bool:
+    """An estimator with no noise model has turned noise into a force that alternates in sign."""
+    forces = recent.values[:, expected.loads]
+    if expected.model.prediction_std or not expected.knows_load or len(forces) < 3:
+        return False
+    alternating = rms(np.diff(forces, 2, axis=0)) / 4
+    return bool((alternating > _ALTERNATING * np.maximum(rms(forces), expected.rms)).any())
+
+
+def is_resonant(recent: Recent, expected: Expected) -> bool:
+    """The error of a tracked stiffness spoils the force in proportion to the motion.
+
+    A tone at a resonance makes that far larger than the design expects of such a force.
+    """
+    if expected.sensitivity is None or not expected.model.forces:
+        return False
+    implied = (recent.readings.std(axis=0) * expected.sensitivity).min(axis=1)
+    sizes = np.fmax(rms(recent.values[:, expected.loads]), expected.rms)
+    return bool((implied > np.maximum(_USABLE, _SLACK * expected.relative_errors) * sizes).any())
 
 
 def expected_rms(model: Model) -> Array:
@@ -194,21 +242,17 @@ def expected_rms(model: Model) -> Array:
     return np.where(sizes > 0, sizes, np.nan)
 
 
-def _rms(rows: Array) -> Array:
+def rms(rows: Array) -> Array:
+    """Of each column."""
     return np.asarray(np.sqrt(np.einsum("ij,ij->j", rows, rows) / len(rows)))
 
 
-def _typical(rows: Array) -> Array:
-    """The RMS of each column, as far as a few large values leave it unmoved."""
-    return _middle(np.abs(rows)) / NORMAL_MEDIAN
+def typical(rows: Array) -> Array:
+    """The RMS of each column, from its median magnitude, which a few large values do not move."""
+    middle = len(rows) // 2
+    return np.asarray(np.partition(abs(rows), middle, axis=0)[middle] / NORMAL_MEDIAN)
 
 
-def _middle(rows: Array) -> Array:
-    return np.asarray(np.partition(rows, len(rows) // 2, axis=0)[len(rows) // 2])
-
-
-def _noise(errors: Array) -> Array:
-    """The size of white noise with the same second differences."""
-    if len(errors) < 3:
-        return np.zeros(errors.shape[1])
-    return np.minimum(_typical(errors[2:] - 2 * errors[1:-1] + errors[:-2]) / 6**0.5, _MOST_NOISE)
+def white_noise(rows: Array) -> Array:
+    """For each column, the RMS of white noise with the same typical second differences."""
+    return np.asarray(typical(np.diff(rows, 2, axis=0)) / np.sqrt(6))

@@ -1,9 +1,10 @@
 """Samples in, values and flags out. The daemon, replay and users' code all run this."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from math import hypot, isnan, nan
+from operator import sub
 from struct import error as StructError
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vsense.errors import InputError
-from vsense.estimation.error_scale import ErrorScale, whitening
+from vsense.estimation.error_scale import ErrorScale
 from vsense.estimation.estimator import (
     LARGEST_SAMPLE,
     LONGEST_STRETCH,
@@ -21,14 +22,15 @@ from vsense.estimation.estimator import (
     wrong_sample,
 )
 from vsense.estimation.guard import Guard
-from vsense.estimation.history import Recent
 from vsense.estimation.holds import CLIPPED, FILLED, SETTLING, STUCK
+from vsense.estimation.lifted import Stretch
 from vsense.estimation.limits import FaultLimits
 from vsense.estimation.tracking import TRACKING, Tracker
-from vsense.estimation.watch import DIVERGED, SensorHealth, follow_rows
+from vsense.estimation.watch import SensorHealth, follow_rows
 from vsense.model import Array, Model
 
 _SHORTEST_STRETCH = 8  # samples; fewer are cheaper one by one
+_DIVERGED = 1e15  # an innovation beyond any real reading, and far short of overflow
 _USUAL_LIMITS = FaultLimits()
 
 
@@ -52,30 +54,35 @@ class Steps(_Pair):
         steps.error_scale = np.ones(len(flags)) if error_scale is None else error_scale
         return steps
 
+    def part(self, rows: slice) -> "Steps":
+        """A view of some rows."""
+        return Steps(self.values[rows], self.flags[rows], self.error_scale[rows])
+
 
 class Runner:
-    """An `Estimator` with its flags. How the samples are divided into blocks changes nothing.
+    """An `Estimator` with its flags and error scale. The size of the blocks changes nothing.
 
     Readings are in SI units, and NaN is a missing one. Marks are what the caller knows of each
     reading: `Flags.CLIPPED`, `STUCK` or `FILLED`.
     """
 
     def __init__(self, model: Model, limits: FaultLimits = _USUAL_LIMITS) -> None:
-        self.estimator, self._guard = Estimator(model), Guard(model, limits)
+        self.estimator = Estimator(model)
         self.seq = 0  # sample periods so far
         self.flags = 0  # of the last of them
-        self.error_scale = 1.0  # of the last of them
-        self._scale = ErrorScale(model)
-        self._whitening = whitening(model) / len(model.sensors) ** 0.5
-        self._guard_flags = 0  # those flags without the tracker's
+        self.error_scale = 1.0  # of the last of them: the factor on its stated errors
         self.filled = 0  # periods in which a reading was missing
         self.restarts = 0
         self.longest_fill = round(limits.max_gap * model.sample_rate)  # periods
+        self._estimates = len(model.estimates)
+        self._guard = Guard(model, limits)
+        # At the default, chance makes a jump once in 5e8 samples.
+        self._scale = ErrorScale(model, jump=limits.mismatch and limits.mismatch + 1)
+        self._tracker = Tracker(model) if TRACKING in model.required else None
+        self._tracking_flags = 0
         self._gap = 0  # periods in a row without any reading
         self._troubled = False  # the last period had a missing reading, or is still corrected
-        self._stretch = LONGEST_STRETCH
-        self._tracker = Tracker(model) if TRACKING in model.required else None
-        self._guard.start(0)
+        self._stretch = LONGEST_STRETCH  # the most rows that are worth trying at once
 
     @property
     def model(self) -> Model:
@@ -84,39 +91,40 @@ class Runner:
     @property
     def stiffness(self) -> float | None:
         """The tracked factor, which is also the last of the values. None without tracking."""
-        return self._tracker.factor if self._tracker else None
+        return self.estimator.stiffness
 
     def step(self, readings: Sequence[float], marks: Sequence[int] | None = None) -> Array:
-        """One sample. The values last until the next call, and their flags are in `flags`."""
+        """Take one reading for each sensor, and return the values, which last until the next call.
+
+        Their flags are in `flags`, and the factor on their stated errors in `error_scale`.
+        """
         if (tracker := self._tracker) is None:
             return self._step(readings, marks)
-        self._follow(tracker)
+        self._track(tracker)
         values = self._step(readings, marks)
         tracker.recent.extend(readings)
-        values[-1] = tracker.factor
-        self._guard_flags, self.flags = self.flags, self.flags | tracker.flags
         return values
 
     def run(self, samples: ArrayLike, marks: ArrayLike | None = None) -> Steps:
-        """A row out for each row in. Beyond `max_gap`, rows of NaN give flagged zeros."""
+        """A row out for each row in. `samples` and `marks` have a column for each sensor.
+
+        Beyond `max_gap`, rows of NaN give flagged zeros.
+        """
         rows = as_rows(self.model, samples)
         marked = None if marks is None else _as_marks(marks, rows.shape)
-        steps = Steps(np.empty((len(rows), self._guard.estimates)), np.empty(len(rows), np.uint8))
+        count = len(rows)
+        values = np.empty((count, self._estimates))
+        steps = Steps(values, np.empty(count, np.uint8), np.empty(count))
         if (tracker := self._tracker) is None:
-            self._run(rows, marked, *steps, steps.error_scale)
+            self._run(rows, marked, steps)
             return steps
         start = 0
-        while start < len(rows):
-            self._follow(tracker)
-            part = slice(start, start := start + tracker.due - self.seq)
-            some = None if marked is None else marked[part]
-            self._run(
-                rows[part], some, steps.values[part], steps.flags[part], steps.error_scale[part]
-            )
+        while start < count:
+            self._track(tracker)
+            part = slice(start, start + tracker.due - self.seq)
+            self._run(rows[part], None if marked is None else marked[part], steps.part(part))
             tracker.recent.frombytes(rows[part].tobytes())
-            steps.values[part, -1] = tracker.factor
-            steps.flags[part] |= tracker.flags
-            self._guard_flags, self.flags = self.flags, self.flags | tracker.flags
+            start = part.stop
         return steps
 
     def skip(self, periods: int) -> Steps:
@@ -132,67 +140,60 @@ class Runner:
     def restart(self) -> None:
         """Begin again from rest with the next sample."""
         self.restarts += 1
+        self.error_scale = 1.0
         self.estimator.reset()
         self._scale.reset()
-        self.error_scale = 1.0
         self._guard.start(self.seq)
 
     def switch(self, model: Model) -> None:
         """Go on, with no jump or flag, with another matrix in the same state coordinates."""
         self.estimator.switch(model)
-        self._guard.model = model
+        self._guard.timer.model = model
 
     def sensors(self) -> dict[str, SensorHealth]:
         """By name. Each call begins a new average of the prediction error."""
-        pairs = zip(self.model.sensors, self._guard.watches, strict=True)
-        return {sensor.name: watch.report() for sensor, watch in pairs}
+        names = (sensor.name for sensor in self.model.sensors)
+        return dict(zip(names, self._guard.report(self.seq), strict=True))
 
-    def _follow(self, tracker: Tracker) -> None:
-        """Before a tracked sample. Until after it, `flags` are the guard's alone."""
-        self.flags = self._guard_flags
-        if self.seq >= tracker.due and (model := tracker.update(self.seq)):
+    def _track(self, tracker: Tracker) -> None:
+        """Before a sample, change to the matrix that the tracker asks for."""
+        if self.seq < tracker.due:
+            return
+        if model := tracker.update(self.seq):
             self.switch(model)
+            self.estimator.stiffness = tracker.factor
             if tracker.leapt:
-                self._guard.disturb(SETTLING, self.seq)
+                self._guard.timer.disturb(SETTLING, self.seq)
+        self._tracking_flags = tracker.flags
+        self._guard.due = 0
 
     def _step(self, readings: Sequence[float], marks: Sequence[int] | None) -> Array:
         guard, estimator = self._guard, self.estimator
         try:
+            innovations = list(map(sub, readings, estimator.prediction()))
             marked = marks is not None and any(marks)
-            if self._troubled or marked or not hypot(*readings) < LARGEST_SAMPLE:
+            if self._troubled or marked or not hypot(*innovations) < _DIVERGED:
                 return self._troubled_step(readings, marks)
-            predictions, values = estimator.prediction(), estimator.advance(readings)
+            values = estimator.advance(readings)
         except (TypeError, ValueError, OverflowError, StructError):
             raise wrong_sample(self.model, readings) from None
-        errors, surprised, due = [], False, self.seq >= guard.due
-        for watch, reading, expected in zip(guard.watches, readings, predictions):  # noqa: B905
-            errors.append(error := reading - expected)
-            if guard.judging:
-                watch.squares += error * error
-                watch.judged += 1
-            if not abs(error) < watch.limit:
-                surprised = True
+        self.error_scale, jumped = self._scale.add(innovations)
+        due = jumped or self.seq >= guard.due
+        for watch, reading in zip(guard.watches, readings):  # noqa: B905
             if abs(reading - watch.last) <= watch.band:
                 watch.still += 1
                 due = due or watch.still >= watch.look
             elif watch.still:
-                watch.still, watch.look = 0, watch.patience
+                watch.still = 0
+                watch.look = watch.patience
             watch.last = reading
-        guard.history.add(readings, errors, values)
-        self.error_scale = self._scale.add(hypot(*np.dot(errors, self._whitening).tolist()) ** 2)
-        if surprised or due:
-            return self._review(values, surprised, predictions)
+        guard.history.add(readings, innovations, values)
+        if due:
+            self._review(jumped, estimator.state.copy)
         self.seq += 1
         return values
 
-    def _run(
-        self,
-        rows: Array,
-        marked: NDArray[np.uint8] | None,
-        values: Array,
-        flags: NDArray[np.uint8],
-        scales: Array,
-    ) -> None:
+    def _run(self, rows: Array, marked: NDArray[np.uint8] | None, steps: Steps) -> None:
         count, start = len(rows), 0
         uneven = [count]
         if count >= _SHORTEST_STRETCH:
@@ -201,84 +202,100 @@ class Runner:
             if count - start >= _SHORTEST_STRETCH and not self._troubled:
                 stop = min(uneven[bisect_left(uneven, start)], start + self._stretch)
                 if stop - start >= _SHORTEST_STRETCH:
-                    start += self._stride(
-                        rows[start:stop], values[start:stop], flags[start:stop], scales[start:stop]
-                    )
+                    start += self._stride(rows[start:stop], steps, start)
                     if start == stop:
                         continue
             mark = None if marked is None else marked[start].tolist()
-            values[start] = self._step(rows[start].tolist(), mark)
-            scales[start] = self.error_scale
-            flags[start], start = self.flags, start + 1
+            steps.values[start] = self._step(rows[start].tolist(), mark)
+            steps.flags[start] = self.flags
+            steps.error_scale[start] = self.error_scale
+            start += 1
 
-    def _stride(self, rows: Array, values: Array, flags: NDArray[np.uint8], scales: Array) -> int:
-        """`step` for complete rows, as far as a sensor stays lively. Returns how many it took."""
-        guard, estimator = self._guard, self.estimator
-        count = follow_rows(guard.watches, rows)
+    def _stride(self, rows: Array, steps: Steps, first: int) -> int:
+        """`step` for complete rows, into `steps` from its row `first` on. Returns how many it took.
+
+        It stops before a still sensor has to be examined, and after the estimator diverges.
+        """
+        count = follow_rows(self._guard.watches, rows)
         reach = count if count < len(rows) else self._stretch
         self._stretch = min(2 * reach + 64, LONGEST_STRETCH)
         if not count:
             return 0
-        stretch, start = estimator.stride(rows[:count]), 0
-        values[:count] = stretch.values
-        while start < count:  # from one review to the next
-            stop = int(min(count, start + 1024, start + 1 + max(guard.due - self.seq, 0)))
-            calm = np.abs(stretch.errors[start:stop]) < guard.limits
-            if surprised := bool(np.count_nonzero(calm) < calm.size):
-                stop = start + 1 + int(calm.all(axis=1).argmin())
-            errors = stretch.errors[start:stop]
-            white = errors @ self._whitening
-            scales[start:stop] = self._scale.extend(np.einsum("ij,ij->i", white, white))
-            self.error_scale = float(scales[stop - 1])
-            guard.record(Recent(rows[start:stop], errors, values[start:stop]))
-            flags[start:stop], self.seq = self.flags, self.seq + stop - start - 1
-            if surprised or self.seq >= guard.due:
-                state = partial(estimator.state_within, stretch, stop)
-                if surprised and self._diverged((rows[stop - 1] - errors[-1]).tolist()):
-                    values[stop - 1], count = 0.0, stop
-                    scales[stop - 1] = 1.0
-                guard.review(self.seq, surprised, state)
-                flags[stop - 1] = self.flags = guard.holds.flags
-            self.seq, start = self.seq + 1, stop
-        return count
+        stretch = self.estimator.stride(rows[:count])
+        if stable := _stable_rows(stretch.errors):
+            part = slice(first, first + stable)
+            steps.values[part] = stretch.values[:stable]
+            steps.error_scale[part], jumps = self._scale.extend(stretch.errors[:stable])
+            self._flag(rows, stretch, jumps, steps.flags[part])
+            self.error_scale = steps.error_scale.item(part.stop - 1)
+        if stable == count:
+            return count
+        steps.values[first + stable] = self._start_over()
+        steps.flags[first + stable] = self.flags
+        steps.error_scale[first + stable] = self.error_scale
+        return stable + 1
+
+    def _flag(
+        self,
+        rows: Array,
+        stretch: Stretch,
+        jumps: list[int],
+        flags: NDArray[np.uint8],
+    ) -> None:
+        """Fill in the flags of a stretch, from one review to the next."""
+        guard, count, start = self._guard, len(flags), 0
+        table = np.concatenate(
+            [rows[: len(stretch.values)], stretch.errors, stretch.values], axis=1
+        )
+        while start < count:
+            jump = jumps[bisect_left(jumps, start)]
+            row = int(min(jump, start + max(guard.due - self.seq, 0)))
+            stop = min(row + 1, count)
+            guard.history.extend(table[start:stop])
+            flags[start:stop] = self.flags
+            self.seq += stop - start - 1
+            if row < count:
+                self._review(row == jump, partial(self.estimator.state_within, stretch, stop))
+                flags[row] = self.flags
+            self.seq += 1
+            start = stop
 
     def _troubled_step(self, readings: Sequence[float], marks: Sequence[int] | None) -> Array:
+        """`step` for a sample that is marked, incomplete or wild, or that follows one."""
         guard, estimator = self._guard, self.estimator
         inputs = self._trusted(readings, [0] * len(readings) if marks is None else marks)
-        self._troubled = True
-        if not all(missing := [isnan(value) for value in inputs]):
+        present = sum(not isnan(value) for value in inputs)
+        if present:
             self._gap = 0
         elif self._gap < self.longest_fill:
             self._gap += 1
         else:
-            self.flags, self.seq = FILLED | SETTLING, self.seq + 1
+            self.flags = FILLED | SETTLING | self._tracking_flags
+            self.seq += 1
             self._abandon(1)
-            return np.zeros(guard.estimates)
+            return self._at_rest()
 
         predictions, spreads = estimator.prediction(), estimator.gaps.spreads
         values = estimator.step(inputs)
-        if any(missing):
-            self.filled += 1
-            guard.fill(self.seq, guard.holds.lag)
-        if recovery := estimator.gaps.recovery:
-            guard.recover(self.seq, recovery)
-        errors = [
-            0.0 if absent else (value - expected) / wider
-            for absent, value, expected, wider in zip(
-                missing, inputs, predictions, spreads, strict=True
-            )
+        innovations = [
+            0.0 if isnan(value) else (value - predicted) / wider
+            for value, predicted, wider in zip(inputs, predictions, spreads, strict=True)
         ]
-        self.error_scale = self._scale.add(self._power(errors, missing))
-        guard.history.add([watch.last for watch in guard.watches], errors, values)
-        return self._review(values, guard.weigh(errors), predictions)
-
-    def _power(self, errors: list[float], missing: list[bool]) -> float:
-        """Gaps undo the designed correlation, so each sensor that was read counts alone."""
-        if not any(missing) and max(self.estimator.gaps.spreads) == 1:
-            return hypot(*np.dot(errors, self._whitening).tolist()) ** 2
-        if all(missing) or not self._whitening.any():
-            return self._scale.mean
-        return hypot(*np.divide(errors, self.model.prediction_std)) ** 2 / missing.count(False)
+        if not hypot(*(innovations if present == len(inputs) else predictions)) < _DIVERGED:
+            return self._start_over()
+        if present < len(inputs):
+            self.filled += 1
+            guard.timer.explain(FILLED, self.seq + guard.timer.lag)
+        if recovery := estimator.gaps.recovery:
+            guard.timer.recover(self.seq, recovery)
+        if present == len(inputs) and max(spreads) == 1:
+            self.error_scale, jumped = self._scale.add(innovations)
+        else:
+            self.error_scale, jumped = self._scale.add_partial(innovations, present)
+        guard.history.add([watch.last for watch in guard.watches], innovations, values)
+        self._review(jumped, estimator.state.copy)
+        self.seq += 1
+        return values
 
     def _trusted(self, readings: Sequence[float], marks: Sequence[int]) -> list[float]:
         """NaN for each reading that is missing, or stuck while another sensor works."""
@@ -297,27 +314,41 @@ class Runner:
             watch.missing += not keep and any(kept)
         return [value if keep else nan for value, keep in zip(readings, kept, strict=True)]
 
-    def _review(self, values: Array, surprised: bool, predictions: list[float]) -> Array:
-        guard, estimator = self._guard, self.estimator
-        if self._diverged(predictions):
-            values[:] = 0.0
-        guard.review(self.seq, surprised, estimator.state.copy)
-        self.flags, self.seq = guard.holds.flags, self.seq + 1
-        stuck = any(watch.stuck for watch in guard.watches)
-        self._troubled = stuck or estimator.correcting or self._gap > 0
-        return values
+    def _review(self, jumped: bool, state: Callable[[], Array]) -> None:
+        guard = self._guard
+        guard.review(self.seq, jumped, state)
+        self.flags = guard.timer.flags | self._tracking_flags
+        stuck = bool(self.flags & STUCK) and any(watch.stuck for watch in guard.watches)
+        self._troubled = stuck or self.estimator.correcting or self._gap > 0
 
-    def _diverged(self, predictions: list[float]) -> bool:
-        """Only an unstable matrix, or readings of no physical size, can bring this about."""
-        if diverged := not hypot(*predictions) < DIVERGED:
-            self.restart()
-        return diverged
+    def _start_over(self) -> Array:
+        """The estimator has diverged: its matrix is unstable, or a reading of no physical size."""
+        self.seq += 1
+        self.restart()
+        self._guard.timer.disturb(SETTLING, self.seq)
+        self.flags = SETTLING | self._tracking_flags
+        return self._at_rest()
 
     def _abandon(self, periods: int) -> None:
         """A gap has grown too long to fill."""
         self.restart()
         self.restarts -= self._gap > self.longest_fill  # it is the same gap
-        self._gap, self._troubled = self._gap + periods, True
+        self._gap += periods
+        self._troubled = True
+
+    def _at_rest(self) -> Array:
+        values = np.zeros(self._estimates)
+        if self.stiffness:
+            values[-1] = self.stiffness
+        return values
+
+
+def _stable_rows(innovations: Array) -> int:
+    """How many rows come before the first in which the estimator has diverged."""
+    if np.vdot(innovations, innovations) < _DIVERGED**2:
+        return len(innovations)
+    stable = np.einsum("ij,ij->i", innovations, innovations) < _DIVERGED**2
+    return len(stable) if stable.all() else int(stable.argmin())
 
 
 def _as_marks(marks: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.uint8] | None:

@@ -18,8 +18,9 @@ from vsense.estimation.estimator import LARGEST_SAMPLE
 from vsense.estimation.peaks import HOPS, Lines, PeakFinder, Sighting, window
 from vsense.flags import Flags
 from vsense.model import Array, Model
+from vsense.model.model import TRACKING as TRACKING
 
-TRACKING, STIFFNESS = "tracking", "stiffness"  # the model's extra, and its last output
+STIFFNESS = "stiffness"  # a tracking model's last output
 
 _MOST_MISSING = 0.05  # of a sensor's readings in a segment
 _ACTIVE = 200.0  # times the noise's power: below this, it hardly matters which matrix runs

@@ -1,9 +1,9 @@
 """Whether the error of a start, or of a faulty sample, has died away.
 
 An error δ in the state leaves E Aᵗ δ in the estimates t periods later. δ is unknown, but it is
-no larger than the state itself, which is known. Two states stand for it:
+no larger than the state itself, which is known. Two kinds of state stand for it:
 
-- the one just after the fault, which holds the motion of that moment and any wild sample;
+- those just after the fault, which hold the motion of that moment and any wild sample;
 - the present one, which holds what the estimator learns slowly, such as an offset. In t periods
   it has learned only I − Aᵗ of that, which is allowed for.
 
@@ -16,11 +16,12 @@ from vsense.model import Array, Model
 
 _SETTLED = 0.01  # of an estimate's size, or else its stated error: a smaller transient has passed
 _SETTLED_UNSTATED = 0.05  # where the model states no error
+_LARGE = 3  # times the designed size of the innovations
 _DOUBLINGS = 8  # of the periods looked ahead, since a transient passes through zero
 
 
 def has_passed(model: Model, periods: int, early: Array, present: Array, values: Array) -> bool:
-    """`periods` count from the `early` state, and `values` are the recent estimates."""
+    """`periods` count from the `early` states, a column each. `values` are recent estimates."""
     if not model.states:
         return True
     states, stds = model.states, [channel.std for channel in model.estimates]
@@ -29,7 +30,7 @@ def has_passed(model: Model, periods: int, early: Array, present: Array, values:
         decay = np.linalg.matrix_power(jump, periods)
         if not np.isfinite(decay).all():
             return not early.any()
-        errors = early[:, None]
+        errors = early
         if model.prediction_std:  # an estimator without a noise model learns nothing slowly
             whole = np.linalg.solve((1 + 1e-9) * np.eye(states) - decay, present)
             errors = np.column_stack([early, whole])
@@ -41,4 +42,14 @@ def has_passed(model: Model, periods: int, early: Array, present: Array, values:
     return all(
         error <= (_SETTLED_UNSTATED * size if std is None else max(std, _SETTLED * size))
         for error, size, std in zip(left, sizes, stds, strict=True)
+    )
+
+
+def is_dying(model: Model, innovations: Array) -> bool:
+    """Whether the innovations are still large, and have half the power in their later half."""
+    if not model.prediction_std:
+        return False
+    earlier, later = (np.mean(half**2, axis=0) for half in np.array_split(innovations, 2))
+    return bool(
+        ((later > np.square(model.prediction_std) * _LARGE**2) & (2 * later < earlier)).any()
     )

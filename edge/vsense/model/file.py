@@ -18,11 +18,11 @@ from typing import Any
 import numpy as np
 
 from vsense.errors import InputError
-from vsense.model.model import Channel, Drawing, Model
+from vsense.model.model import TRACKING, Channel, Drawing, Model
 from vsense.support.files import read_limited, write_atomically
 
 FORMAT_VERSION = 2
-UNDERSTOOD = frozenset({"tracking"})  # the extras that a model may require
+UNDERSTOOD = frozenset({TRACKING})  # the extras that a model may require
 MAX_BYTES = 512 * 2**20
 
 _MANIFEST = "manifest.json"

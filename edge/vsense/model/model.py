@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
+TRACKING = "tracking"  # the extra that a model requires if it follows a drifting stiffness
+
 
 def as_band(edges: Any) -> tuple[float, float] | None:
     """None unless these are two rising frequencies. A band is only a hint, so none is refused."""

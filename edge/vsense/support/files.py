@@ -34,7 +34,7 @@ class FileKind:
 MODEL_FILE = FileKind("a model file", (".vsm",), r"(?s)\APK.{,40}manifest\.json")
 RIG_FILE = FileKind("a rig file", (".toml",), r"(?m)^[ \t]*\[? *structure *[].=]")
 PAGE_FILE = FileKind("an HTML page", (".html", ".htm"), r"(?i)\A\s*<(!doctype )?html")
-ESTIMATES_FILE = FileKind("a table of estimates", (".csv",), r"\Atime,(?!seq,).*,flags\n")
+ESTIMATES_FILE = FileKind("a table of estimates", (".csv",), r"\Atime,(?!seq,).*,flags(,.*_std)?\n")
 EXPORTED_CSV = FileKind("an exported recording", (".csv",), r"\Atime,seq,flags,")
 EXPORTED_UFF = FileKind(
     "an exported recording", (".uff", ".unv", ".uff58"), r"\A +-1\n +58.*\n.*\nvsense "

@@ -90,6 +90,7 @@ def _meta(endpoint: str, item: dict[str, Any]) -> Meta:
         geometry=None if item["geometry"] is None else _geometry(_typed(item["geometry"], dict)),
         band=as_band(item.get("band")),
         map=_map(_typed(item["map"], dict), item["geometry"]) if item.get("map") else None,
+        checked=_typed(item["checked"], str) if item.get("checked") else None,
     )
 
 

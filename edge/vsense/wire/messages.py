@@ -167,6 +167,7 @@ class Meta:
     geometry: Geometry | None
     band: tuple[float, float] | None = None  # of the forces, in Hz
     map: OutlineStress | None = None
+    checked: str | None = None  # "unchecked", "calibrated" or "learned", if the model file says
 
     @cached_property
     def groups(self) -> dict[str, dict[str, Channel]]:

@@ -136,6 +136,7 @@ def pack_meta(model: Model, **run: Any) -> bytes:
         "forces": [asdict(channel) for channel in model.forces],
         "outputs": [asdict(channel) for channel in model.outputs],
         "map": _map(model),
+        "checked": model.extras.get("checked"),
     }
     packer = msgpack.Packer()
     parts = [packer.pack(part) for pair in meta.items() for part in pair]

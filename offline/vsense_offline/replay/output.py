@@ -53,6 +53,7 @@ def _tdms(path: Path, model: Model, names: list[str], std: bool) -> Iterator[Wri
     from nptdms import ChannelObject, GroupObject, RootObject, TdmsWriter
 
     about = {MARK: __version__, "model_hash": model_hash(model), "sample_rate": model.sample_rate}
+    about["checked"] = model.extras.get("checked", "")
     about.update(zip(BAND_PROPERTIES, model.band or (), strict=False))
     stated = [
         {"unit_string": c.unit, "quantity": c.quantity, "std": c.std} for c in model.estimates

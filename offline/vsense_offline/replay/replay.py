@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from vsense.errors import InputError
 from vsense.estimation.estimator import LARGEST_SAMPLE
 from vsense.estimation.limits import FaultLimits
 from vsense.estimation.runner import Runner
@@ -40,6 +41,8 @@ class Replay:
     def __init__(
         self, model: Model, limits: FaultLimits | None = None, offsets: Array | None = None
     ) -> None:
+        if not model.estimates:
+            raise InputError("this model file has no force or output; use it with `vsense locate`")
         self.skipped = 0  # samples, in gaps too long to fill
         self._model, self._sensors = model, len(model.sensors)
         self._runner = Runner(model, limits or FaultLimits())

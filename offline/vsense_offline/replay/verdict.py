@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from vsense.estimation.estimator import incomplete_rows
+from vsense.estimation.estimator import Estimator, incomplete_rows
+from vsense.estimation.history import Recent
 from vsense.estimation.holds import Holds
+from vsense.estimation.limits import FaultLimits
+from vsense.estimation.mismatch import Expected, is_ringing
 from vsense.estimation.tracking import TRACKING
 from vsense.estimation.watch import SensorHealth
 from vsense.flags import Flags
@@ -115,10 +118,15 @@ class Findings:
         self, model: Model, ratios: Mapping[str, float | None], mismatched: bool
     ) -> tuple[tuple[str, ...], str] | None:
         worst = max(ratio or 0 for ratio in ratios.values())
-        if len(self._excerpt) < SHORTEST_EXCERPT or not (mismatched or worst > UNEXPECTED):
+        if len(self._excerpt) < SHORTEST_EXCERPT:
             return None
         if not model.prediction_std:
+            values = Estimator(model).run(self._excerpt)[len(self._excerpt) // 2 :]
+            if not is_ringing(Recent(values, values, values), Expected(model, FaultLimits())):
+                return None
             return (), "the forces are mostly amplified noise; raise `alpha`, or use the smoother"
+        if not (mismatched or worst > UNEXPECTED):
+            return None
         suspects = Suspects(model, self._excerpt)
         if mismatched:
             return suspects.likeliest()

@@ -1,0 +1,1 @@
+"""False alarms, missed faults, stated errors and verdicts, over structures, loads and faults."""
