@@ -64,7 +64,9 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
     problem = known.waist(settings.rolloff)
     if tracked := rig.tracking and Tracked.of(problem, rig.tracking):
         problem = tracked.problem
-    tuned = tune_smoother(problem, settings)
+    # A map's coordinates do not lengthen the delay, and with it the cost of every step.
+    judged = max(1, len(rig.forces + rig.outputs)) if mapped else None
+    tuned = tune_smoother(problem, settings, judged)
     assert tuned.smoother
 
     # The stated errors meet the best evidence that there is: tests, or the unreduced model.

@@ -34,8 +34,13 @@ class Tuned:
     smoother: Smoothed | None = None
 
 
-def tune_smoother(problem: SpectralProblem | Problem, settings: Smoother) -> Tuned:
-    """The smoother at the stated delay, or else at the shortest that comes close to the best."""
+def tune_smoother(
+    problem: SpectralProblem | Problem, settings: Smoother, judged: int | None = None
+) -> Tuned:
+    """The smoother at the stated delay, or else at the shortest that comes close to the best.
+
+    The first `judged` estimates, or all, decide what is best.
+    """
     if isinstance(problem, Problem):
         problem = spectral_problem(problem, settings.rolloff)
     designer = designer_for(problem)
@@ -46,7 +51,7 @@ def tune_smoother(problem: SpectralProblem | Problem, settings: Smoother) -> Tun
 
     if settings.delay is None:
         by_lag = designer.errors_by_lag(designer.longest_chosen_lag)
-        lag = _shortest_good_lag(by_lag)
+        lag = _shortest_good_lag(by_lag[:, :judged])
     else:
         lag = round(settings.delay * problem.rate)
         by_lag = designer.errors_by_lag(shown(lag))

@@ -121,6 +121,7 @@ def _reduce(
         up_to_hz=reach,
         tolerance=asked.tolerance,
         loads=np.column_stack(loads),
+        static=[n for n, force in enumerate(placed.forces) if rig.map and force.probe.distributed],
         announce=announce,
     )
 
