@@ -88,7 +88,7 @@ def _sensors_alone(rig: Rig, linear: LinearModel | None) -> Design:
         l_curve=None,
         by_delay=None,
         by_frequency=None,
-        reduction=linear and linear.reduction,
+        reduction=linear.reduction if linear else None,
     )
 
 

@@ -5,6 +5,7 @@ any other place is exact too. Between nodes, the motion is interpolated linearly
 """
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -31,15 +32,19 @@ STILL = 1e-6  # of the largest motion: a support
 def linear_model_for_hits(rig: Rig, announce: Announce | None = None) -> LinearModel:
     """Reduced for a load anywhere in the hits' region and band, beside the rig's own loads."""
     assert rig.locate
-    table = rig.locate
-    anywhere = Ambient(
+    return linear_model(
+        replace(rig, ambient=(_anywhere(rig.locate),), estimator=Smoother()), announce
+    )
+
+
+def _anywhere(table: Locate) -> Ambient:
+    return Ambient(
         direction=table.direction,
         band=table.band,
         region=table.region,
         rms=1.0,  # any level gives the same reduction
         origin=table.origin,
     )
-    return linear_model(replace(rig, ambient=(anywhere,), estimator=Smoother()), announce)
 
 
 def modelled_places(rig: Rig, linear: LinearModel) -> HitPlaces:
@@ -49,10 +54,11 @@ def modelled_places(rig: Rig, linear: LinearModel) -> HitPlaces:
     most = MOST_RESPONSES // (len(window.lines) * len(rig.sensors))
     points, motion, spacing = _places(table, linear, most)
     modes = linear.problem.modes
+    hz = cast(Array, window.complex_hz)  # transfer functions hold off the imaginary axis too
     return HitPlaces(
         name=table.name,
         window=window,
-        responses=linear.problem.sensed(window.complex_hz, np.eye(len(modes.mass))),
+        responses=linear.problem.sensed(hz, np.eye(len(modes.mass))),
         loads=(motion @ modes.shapes).T / rig.calibration.modal_mass_scale,
         noise=linear.problem.noise,
         points=points,
@@ -74,7 +80,7 @@ def _places(table: Locate, linear: LinearModel, most: int) -> tuple[Array, Array
     if means.shape[0] > 2 * most:
         table.fail("", f"{means.shape[0]:,} places are too many to search; give a smaller region")
 
-    along = means @ structure.dofs.along(geometry.nodes, translation_axis(table))
+    along = means @ structure.dofs.along(geometry.nodes, translation_axis(_anywhere(table)))
     motion = along @ linear.basis
     sizes = np.nan_to_num(np.linalg.norm(motion @ linear.problem.modes.shapes, axis=1))
     moving = sizes > STILL * sizes.max()

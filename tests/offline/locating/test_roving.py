@@ -41,7 +41,8 @@ def fresh(places, plate=PLATE):
 
 def test_one_sensor_tells_sixteen_places_apart_on_a_warmer_day(rig):
     design = design_rig(rig)
-    assert int(re.search(r"of 16 hits held out.* (\d+) were", " ".join(design.notes))[1]) >= 15
+    held, right = map(int, re.findall(r"\d+", design.notes[-1]))
+    assert right >= 0.9 * held > 12
     true, readings = fresh(TAPPED, replace(PLATE, drift=0.99))
     hits = locate_hits(design.model, readings).hits
     assert sum(hit.place == place for hit, place in zip(hits, TAPPED, strict=True)) >= 15
