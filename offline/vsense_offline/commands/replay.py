@@ -37,7 +37,7 @@ from vsense_offline.support.progress import progress
 LIMITS = {
     "max_gap": "the longest gap that is filled, in seconds",
     "stuck_time": "seconds without change that make a sensor STUCK; 0 for never",
-    "stuck_band": "a change of less than this part of the sensor's noise is none",
+    "stuck_band": "readings within ± X times the sensor's noise count as unchanged",
     "mismatch": "prediction error over its design that is a MISMATCH; 0 for never",
 }
 
