@@ -40,6 +40,20 @@ def test_the_arguments_shown_are_real_and_in_order(package):
 
 
 @PACKAGES
+def test_public_functions_describe_every_argument(package):
+    functions = filter(inspect.isfunction, (getattr(package, name) for name in package.__all__))
+    undescribed = [
+        f"{function.__name__}({argument})"
+        for function in functions
+        for argument in inspect.signature(function).parameters
+        if not re.search(
+            rf"`{argument}`|^ +(\w+, )*{argument}(, \w+)* ?:", function.__doc__ or "", re.M
+        )
+    ]
+    assert undescribed == []
+
+
+@PACKAGES
 def test_type_checkers_see_every_public_name(package):
     tree = ast.parse(Path(package.__file__).read_text())
     seen = {

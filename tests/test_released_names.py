@@ -1,8 +1,10 @@
 """What a program written against an earlier release imports is still there."""
 
+import inspect
 import subprocess
 import sys
 from importlib import import_module
+from pkgutil import resolve_name
 
 import pytest
 
@@ -22,6 +24,17 @@ def test_released_modules_and_names_import(package):
         if not hasattr(sys.modules[module], name)
     ]
     assert missing == []
+
+
+def test_released_arguments_keep_their_names_and_places():
+    broken = []
+    for line in (ROOT / "tests/formats/arguments-fe73722.txt").read_text().splitlines()[1:]:
+        first, _, keywords = line.partition("*")
+        name, *ordered = first.split()
+        now = [a for a in inspect.signature(resolve_name(name)).parameters if a != "self"]
+        if now[: len(ordered)] != ordered or not set(keywords.split()) <= set(now):
+            broken.append(name)
+    assert broken == []
 
 
 def test_an_old_path_is_the_same_module_in_a_new_process():
