@@ -1,5 +1,7 @@
 """Time and memory of reading each format, at a usual length and at ten times that.
 
+Then the same for the number of channels, in the formats that keep each apart.
+
 python -m benchmarks.recordings
 """
 
@@ -14,15 +16,21 @@ from pathlib import Path
 import h5py
 import numpy as np
 import openpyxl
+import pyarrow
+from asammdf import MDF, Signal
 from nptdms import ChannelObject, TdmsWriter
+from pyarrow.parquet import write_table
 from scipy.io import savemat, wavfile
 
 from benchmarks.table import print_table
 from vsense.model import Array, Channel
+from vsense_offline.signals import ReadOptions
+from vsense_offline.signals.summary import summarize
 from vsense_offline.signals.uff_writer import TimeHistory, write_history
 
 RATE, NAMES = 1000, ["a", "b", "c", "d"]
 USUAL_ROWS = 60_000
+USUAL_CHANNELS = 800
 # The first reading, of a short file, loads the libraries. Memory is the rise of Linux's VmHWM.
 READER = """
 import resource, sys
@@ -90,6 +98,16 @@ def workbook(path: Path, time: Array, values: Array) -> None:
     book.save(path)
 
 
+def parquet(path: Path, time: Array, values: Array) -> None:
+    write_table(pyarrow.table({"time": time, **dict(zip(NAMES, values.T, strict=True))}), path)
+
+
+def mdf(path: Path, time: Array, values: Array) -> None:
+    with MDF() as file:
+        file.append([Signal(v, time, name=n) for n, v in zip(NAMES, values.T, strict=True)])
+        file.save(path, overwrite=True).rename(path)
+
+
 WRITERS: dict[str, Callable[[Path, Array, Array], None]] = {
     "CSV": csv,
     "CSV, uneven times": uneven,
@@ -101,7 +119,61 @@ WRITERS: dict[str, Callable[[Path, Array, Array], None]] = {
     ".npz": npz,
     "HDF5": hdf5,
     ".xlsx": workbook,
+    "Parquet": parquet,
+    "MDF4": mdf,
 }
+
+
+def many_datasets(path: Path, signals: dict[str, Array]) -> None:
+    with h5py.File(path, "w") as file:
+        for name, values in signals.items():
+            file.create_dataset(f"{name}/data", data=values).attrs.update(fs=RATE, unit="N")
+
+
+def many_matrices(path: Path, signals: dict[str, Array]) -> None:
+    with h5py.File(path, "w") as file:
+        for name, values in signals.items():
+            file[name] = np.column_stack([np.arange(len(values)) / RATE, values])
+
+
+def many_structs(path: Path, signals: dict[str, Array]) -> None:
+    structs = {name: {"data": v, "delta": 1 / RATE, "xunit": "s"} for name, v in signals.items()}
+    savemat(path, {"run": structs}, appendmat=False)
+
+
+def many_channels(path: Path, signals: dict[str, Array]) -> None:
+    about = {"wf_increment": 1 / RATE}
+    with TdmsWriter(path) as writer:
+        writer.write_segment([ChannelObject(name, "x", v, about) for name, v in signals.items()])
+
+
+def many_functions(path: Path, signals: dict[str, Array]) -> None:
+    with path.open("wb") as file:
+        for name, values in signals.items():
+            history = TimeHistory(Channel(name, "", "m"), 1, datetime.now(UTC), RATE, len(values))
+            write_history(file, history, [values], binary=True)
+
+
+CONTAINERS = {
+    "HDF5, a group each": many_datasets,
+    "HDF5, a matrix with times each": many_matrices,
+    ".mat, a struct each": many_structs,
+    "TDMS, a group each": many_channels,
+    "UFF58b": many_functions,
+}
+
+
+def measure_channels(folder: Path, kind: str) -> list[object]:
+    """As `vsense inspect` reads them. The channels differ in length."""
+    path, seconds = folder / "many", []
+    for count in (5, USUAL_CHANNELS // 10, USUAL_CHANNELS):  # the first loads the libraries
+        signals = {f"c{n}": np.sin(np.arange(100 + n // 4 % 200)) for n in range(count)}
+        CONTAINERS[kind](path, signals)
+        before = sum(os.times()[:4])
+        assert len(summarize(path, ReadOptions()).channels) == count
+        seconds.append(sum(os.times()[:4]) - before)
+    size = round(path.stat().st_size / 2**20, 1)
+    return [kind, USUAL_CHANNELS, size, round(seconds[2], 2), round(seconds[2] / seconds[1], 1)]
 
 
 def write(kind: str, path: Path, rows: int) -> None:
@@ -127,6 +199,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         rows = (measure(Path(scratch), kind) for kind in WRITERS)
         print_table("Reading four channels (target: in step with the file)", header, rows)
+        rows = (measure_channels(Path(scratch), kind) for kind in CONTAINERS)
+        header = ["Format", "Channels", "File (MiB)", "CPU (s)", "× a tenth of them"]
+        print_table("Inspecting many channels (target: in step with their number)", header, rows)
 
 
 if __name__ == "__main__":

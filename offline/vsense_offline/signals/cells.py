@@ -21,6 +21,7 @@ _COMPLEX_CELL = {  # by whether a comma may be the decimal mark
     )
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
+_SCIENTIFIC = re.compile(r"[-+]?\d[.,]\d+e[-+]?\d+", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN = {
     mark: re.compile(rf"[-+]?(\d+(\{mark}\d*)?|\{mark}\d+)([ed][-+]?\d+)?", re.IGNORECASE)
@@ -76,6 +77,11 @@ def proven_mark(cells: Iterable[str]) -> str | None:
         if len(marks) == 1:
             return marks[0]
     return None
+
+
+def with_either_mark(cell: str) -> float | None:
+    """A number such as 1,5e-07, whose mark can only be the decimal one."""
+    return float(cell.replace(",", ".")) if _SCIENTIFIC.fullmatch(cell) else None
 
 
 def reads_either_way(cell: str) -> bool:

@@ -143,7 +143,7 @@ class _FrfReader:
             self.fail(f"{len(found)} FRFs answer to {wanted!r}; give the number of one in `column`")
         if not found:
             hint = suggestion(wanted, [label for frf in own for label in frf.responses[:1]])
-            self.fail(f"no FRF of the response {wanted!r}; {hint}. Name or number one in `column`")
+            self.fail(f"no FRF of the response {wanted!r}; name or number one in `column` ({hint})")
         return found[0]
 
     def _factor(self, stated: str, channel: Channel, hz: Array) -> Complex | float:

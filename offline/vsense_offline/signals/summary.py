@@ -48,12 +48,11 @@ def summarize(path: str | Path, options: ReadOptions) -> RecordingSummary:
     source, channels = recording.source, [recording.channel(name) for name in recording.names()]
     options.check_names(channel.name for channel in channels)
     located = [recording.locate(channel) for channel in channels]
-    found = [
-        ChannelSummary(
-            c.name, i + 1, matching.stated_unit(source.columns[i], c.name, options), c.unit
-        )
-        for c, (i, _) in zip(channels, located, strict=True)
-    ]
+    found = []
+    for channel, (index, _) in zip(channels, located, strict=True):
+        column = source.columns[index]
+        stated = matching.stated_unit(column, channel.name, options) or "SI" * column.is_si
+        found.append(ChannelSummary(channel.name, index + 1, stated, channel.unit))
     errors: list[InputError] = []
     groups = by_span(source, options, [column for column, _ in located])
     for group in groups:

@@ -1,18 +1,24 @@
 """What a library says about a file's data, kept for the user instead of printed or lost."""
 
 import logging
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
 
+# openpyxl warns of each part of a workbook that it drops, though none of these is data.
+WORKBOOK_LOOKS = r"style|extension|formatting|print area|header or footer|drawing"
 MOST = 5  # a fault in every record would give thousands
 _ABOUT_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 
 
 @contextmanager
-def library_warnings() -> Iterator[list[str]]:
-    """Yield a list that, once the block ends, holds what it warned of or logged."""
+def library_warnings(harmless: str = "") -> Iterator[list[str]]:
+    """Yield a list that, once the block ends, holds what it warned of or logged.
+
+    `harmless` is a pattern for the warnings that are known not to concern the data.
+    """
     heard: list[str] = []
     log = BufferingHandler(capacity=2**62)
     log.setLevel(logging.WARNING)
@@ -24,6 +30,7 @@ def library_warnings() -> Iterator[list[str]]:
         logging.root.removeHandler(log)
     texts = [str(w.message) for w in caught if not issubclass(w.category, _ABOUT_CODE)]
     texts += [record.getMessage() for record in log.buffer]
+    texts = [text for text in texts if not (harmless and re.search(harmless, text, re.I))]
     distinct = list(dict.fromkeys(" ".join(text.split())[:200] for text in texts))
     heard += [f"its reader warns: {text}" for text in distinct[:MOST]]
     if len(distinct) > MOST:

@@ -26,7 +26,7 @@ def isolated(
 ) -> T:
     """The result of `parse`, of at most `most` bytes, from a child where there is `fork`.
 
-    The parser's warnings go to `note`. Without one, a warning refuses the file.
+    The parser's warnings go to `note`. Without one, they are raised again as warnings.
     """
     result = _in_child(path, parse, most) if hasattr(os, "fork") else _outcome(parse, most)
     if isinstance(result, VsenseError):
@@ -35,9 +35,10 @@ def isolated(
         raise InputError(f"{path}: is a damaged {kind} file: {result}")
     value, heard = result
     for warning in heard:
-        if not note:
-            raise InputError(f"{path}: {warning}")
-        note(warning)
+        if note:
+            note(warning)
+        else:
+            warnings.warn(f"{path}: {warning}", stacklevel=2)
     return value
 
 

@@ -2,7 +2,6 @@
 
 import csv
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from vsense.errors import InputError, suggestion
 from vsense.model import Array
 from vsense_offline.fe_files.stored import library_errors
 from vsense_offline.fe_files.textfile import lines, real
+from vsense_offline.support.heard import WORKBOOK_LOOKS, library_warnings
 
 MAX_CELLS = 20_000_000
 MAX_BYTES = 2**27  # of a text file, or of a spreadsheet once unpacked
@@ -109,7 +109,7 @@ def _with_points(origin: str, rows: list[Row]) -> list[Row]:
 def sheet_cells(path: Path, name: str | None) -> CellGrid:
     from openpyxl import load_workbook
 
-    with library_errors(path, "spreadsheet"), warnings.catch_warnings(action="ignore"):
+    with library_errors(path, "spreadsheet"), library_warnings(WORKBOOK_LOOKS) as heard:
         with zipfile.ZipFile(path) as archive:
             _check_bytes(path, sum(member.file_size for member in archive.infolist()))
         with path.open("rb") as file:
@@ -121,9 +121,10 @@ def sheet_cells(path: Path, name: str | None) -> CellGrid:
             sheet.reset_dimensions()  # some programs state wrong ones
             cells = enumerate(islice(sheet.iter_rows(), 2**20), 1)
             rows = list(_limited(path, ((n, [*map(_text, row)]) for n, row in cells)))
-    origin, notes = f"{path}: sheet {sheet.title}", tuple[str, ...]()
+    origin = f"{path}: sheet {sheet.title}"
+    notes = tuple(f"{path.name}: {warning}" for warning in heard)
     if name is None and len(names) > 1:
-        notes = (f"the first sheet of {path.name} was read; the key sheet chooses another",)
+        notes += (f"the first sheet of {path.name} was read; the key sheet chooses another",)
     return CellGrid(origin, _with_points(origin, rows), notes)
 
 

@@ -1,6 +1,5 @@
 """The process that reads an ANSYS .rst file, and leaves its arrays in a folder."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ from vsense_offline.fe_files.meshes.ansys import SHAPES
 from vsense_offline.fe_files.meshes.mesh import CORNERS
 from vsense_offline.fe_files.modes.modeset import SIX, STRAIN, STRESS, check_count
 from vsense_offline.fe_files.stored import library_errors
+from vsense_offline.support.heard import library_warnings
 
 _STATIC, _MODAL = 0, 2
 _DOFS = ("UX", "UY", "UZ", "ROTX", "ROTY", "ROTZ")
@@ -24,7 +24,7 @@ _TYPE, _SYSTEM, _NODES = 1, 4, 10  # places in an element's record
 
 
 def convert(path: Path, folder: Path) -> None:
-    with library_errors(path, "ANSYS file"), warnings.catch_warnings(action="ignore"):
+    with library_errors(path, "ANSYS file"), library_warnings() as heard:
         _check_header(path, Result(path, read_mesh=False)._resultheader)
         result = Result(path)
         kinds = dict(result.mesh.ekey.tolist())
@@ -36,9 +36,8 @@ def convert(path: Path, folder: Path) -> None:
         arrays: dict[str, Any] = {
             "nodes": np.column_stack([mesh.nnum, mesh.nodes, mesh.node_angles]),
             "units": str(header["units"]),
-            "notes": np.array([note] * (not solid), dtype=str),
         }
-        np.savez(folder / "model", **arrays, **_cells(elements))
+        arrays |= _cells(elements)
         for index in range(result.nsets):
             _check_records(path, result, index, solid)
             for part, (nodes, components, values) in enumerate(_blocks(result, index, solid)):
@@ -52,6 +51,7 @@ def convert(path: Path, folder: Path) -> None:
                     components=components,
                     values=values[given],
                 )
+    np.savez(folder / "model", notes=np.array([note] * (not solid) + heard, dtype=str), **arrays)
 
 
 def _check_header(path: Path, header: dict[str, Any]) -> None:

@@ -29,7 +29,9 @@ ADAPTERS = (
         "dwdatareader",
         "dewesoft",
     ),
-    Adapter("miniSEED", miniseed.SIGNATURE, miniseed.load, (), "pymseed", "miniseed"),
+    Adapter(
+        "miniSEED", miniseed.SIGNATURE, miniseed.load, miniseed.SUFFIXES, "pymseed", "miniseed"
+    ),
     Adapter("RPC III", rb"FORMAT[\0 ]{26}(BINARY|ASCII)", rpc.load),
     Adapter("OpenFAST", rb"(?s)[\1-\4]\0.*Time  .*\(s(ec)?\) ", openfast.load, (".outb",)),
     Adapter("PEER", rb"(?i)(.*\n){3}.*\bNPTS\b.*\bDT\b", peer.load),

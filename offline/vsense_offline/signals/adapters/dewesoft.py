@@ -16,7 +16,11 @@ def load(path: Path) -> Iterator[LoadedChannel]:
     import dwdatareader
 
     shared: dict[bytes, Array] = {}
-    with dwdatareader.DWFile(str(path)) as file:
+    try:
+        opened = dwdatareader.DWFile(str(path))
+    except RuntimeError as error:
+        raise ValueError(f"Dewesoft's library cannot open it (status {error})") from None
+    with opened as file:
         for name, channel in file.items():
             if isinstance(channel, dwdatareader.DWBinaryChannel) or channel.array_size != 1:
                 yield LoadedChannel(name, np.zeros((0, 0)))

@@ -11,7 +11,9 @@ import numpy as np
 from vsense_offline.signals.adapters.loaded import LoadedChannel
 
 # Version 2 has a sequence number, a letter for the quality, the codes, then the year's high byte.
-SIGNATURE = rb"(?s)MS\x03|[\d \0]{6}[DRQM][ \0].{12}.?[\7\10]"
+# A full SEED volume starts with its identifier instead.
+SIGNATURE = rb"(?s)MS\x03|[\d \0]{6}[DRQM][ \0].{12}.?[\7\10]|\d{6}V 0(05|08|10)"
+SUFFIXES = (".mseed", ".miniseed", ".seed")
 
 
 def load(path: Path) -> Iterator[LoadedChannel]:

@@ -17,16 +17,16 @@ class Wav(Container):
     def __init__(self, path: Path) -> None:
         super().__init__(path)
         self.limit_size(path.stat().st_size)
-        with library_warnings() as heard:
+        with library_warnings(harmless="non-data") as heard:  # chunks of titles and dates
             try:
                 rate, samples = wavfile.read(_whole_frames(path))
             except Exception as error:  # scipy lets whatever its parsing meets escape
                 self.fail(f"is a damaged or compressed WAV file: {error!s:.100}")
         for warning in heard:
-            if "EOF" in warning:
-                self.note("the file is cut short; it is read as far as it is whole")
-            elif "non-data" not in warning:  # such chunks hold titles and dates
-                self.note(warning)
+            is_cut = "EOF" in warning
+            self.note(
+                "the file is cut short; it is read as far as it is whole" if is_cut else warning
+            )
         if not (rate and samples.size):
             self.fail("holds no samples, or has no sample rate")
         self.samples = samples.reshape(len(samples), -1)

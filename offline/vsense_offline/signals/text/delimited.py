@@ -226,7 +226,9 @@ class Delimited(TextSource):
         self.fail(f"holds no rows of numbers; expected {FORMATS}")
 
     def _mark(self, body: list[list[str]], separator: str) -> str:
-        if mark := cells.proven_mark(cell for row in body for cell in row):
+        # Where only some cells were given a decimal comma, those with exponents were passed over.
+        held = (cell for row in body for cell in row)
+        if mark := cells.proven_mark(sorted(held, key=lambda cell: "e" in cell.lower())):
             return mark
         for cell in (cell for row in body for cell in row if cells.reads_either_way(cell)):
             if "," in cell or separator == ";":

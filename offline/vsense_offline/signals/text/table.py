@@ -198,7 +198,7 @@ class TextSource(Source):
         if dialect.dated and column == dialect.dated[1] and cell:
             cell = f"{row[dialect.dated[0]]} {cell}"
         value = cells.parse(cell, dialect.mark, sure=dialect.sure, dates=dialect.dates)
-        if value is None:
+        if value is None and (value := cells.with_either_mark(cell)) is None:
             hint = "write plain numbers, and leave a missing value empty"
             if dates.date_of(cell):
                 hint = f"the dates were taken to be {dialect.dates or dates.DAY_FIRST}"

@@ -1,6 +1,5 @@
 """Excel workbooks: a sheet is written out as text, and read like any other table."""
 
-import re
 import shutil
 import tempfile
 import weakref
@@ -13,11 +12,10 @@ from vsense.errors import InputError, VsenseError, suggestion
 from vsense_offline.signals.options import ReadOptions
 from vsense_offline.signals.source import MAX_BYTES, MAX_COLUMNS
 from vsense_offline.signals.text.delimited import Delimited
-from vsense_offline.support.heard import library_warnings
+from vsense_offline.support.heard import WORKBOOK_LOOKS, library_warnings
 
 MOST_ROWS = 2**20  # Excel's own limit
 FEWEST_NUMBERS = 10  # rows of them, in a sheet that holds a recording
-_ABOUT_LOOKS = re.compile(r"(?i)style|extension|format|print area|header or footer|drawing")
 
 
 class Workbook(Delimited):
@@ -30,7 +28,7 @@ class Workbook(Delimited):
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         text = Path(folder, "sheet.txt")
         try:
-            with library_warnings() as heard:
+            with library_warnings(WORKBOOK_LOOKS) as heard:
                 chosen, names = _write_sheet(path, options.sheet, text)
         except VsenseError:
             raise
@@ -38,8 +36,7 @@ class Workbook(Delimited):
             raise InputError(f"{path}: is a damaged workbook: {error!s:.100}") from None
         super().__init__(path, options.decimal, options.dates, text, spectra)
         for warning in heard:
-            if not _ABOUT_LOOKS.search(warning):
-                self.note(warning)
+            self.note(warning)
         if len(names) > 1 and not options.sheet:
             self.note(f"of {len(names)} sheets, {chosen!r} is read; --sheet names another")
 
