@@ -72,7 +72,8 @@ def are_frfs(source: Source) -> bool:
     if source.has_complex and max(lengths)[0] and not max(lengths)[1]:
         return False  # the longest array is real, so the spectra only come with a record
     spectra = _spectra(source)
-    is_paired = {"im", "phase"} & {spectrum.part for spectrum in spectra}
+    parts = {spectrum.part for spectrum in spectra}
+    is_paired = {"re", "im"} <= parts or {"mag", "phase"} <= parts
     return source.has_complex or bool(is_paired and any(map(_is_frequency, spectra)))
 
 
