@@ -21,7 +21,6 @@ _COMPLEX_CELL = {  # by whether a comma may be the decimal mark
     )
 }
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234
-_SCIENTIFIC = re.compile(r"[-+]?\d[.,]\d+e[-+]?\d+", re.IGNORECASE)
 _OTHER_MARK = {".": ",", ",": "."}
 _PLAIN = {
     mark: re.compile(rf"[-+]?(\d+(\{mark}\d*)?|\{mark}\d+)([ed][-+]?\d+)?", re.IGNORECASE)
@@ -80,8 +79,9 @@ def proven_mark(cells: Iterable[str]) -> str | None:
 
 
 def with_either_mark(cell: str) -> float | None:
-    """A number such as 1,5e-07, whose mark can only be the decimal one."""
-    return float(cell.replace(",", ".")) if _SCIENTIFIC.fullmatch(cell) else None
+    """The value of a cell that can be read in only one way, whichever mark that takes."""
+    mark = proven_mark([cell])
+    return parse(cell, mark) if mark else None
 
 
 def reads_either_way(cell: str) -> bool:

@@ -248,6 +248,8 @@ def _joined(
 
 def _split_unit(unit: str) -> tuple[str, str]:
     """(m/s²)/N to its two parts. In m/s², the last stroke is the response's own."""
+    if product := re.fullmatch(r"\(1/(.+?)\) ?\* ?\(?(.+?)\)?", unit):  # (1/N)*(m/s²)
+        return product[2], product[1]
     top, stroke, bottom = unit.rpartition("/")
     if not stroke or re.match(r"s(ec)?\b|s[2²]|m$", bottom.strip()):
         return unit, ""

@@ -39,6 +39,8 @@ TABLES = {
     ),
 }
 TABLES |= {
+    "mixed marks": re.sub(r"(?m)^(\d+)\.", r"\1,", table("Hz;tip", FRF, mark=";")),
+    "unit as a product": table("Hz,tip/push [(1/kN)*(g)]", 1e3 * IN_G),
     "closed by separators": TABLES["parts"] + ",,\n,,\n",
     "negatives in brackets": re.sub(r"(?<=,)-([^,\n]+)", r"(\1)", TABLES["parts"]),
     "a row without frequency": TABLES["parts"].replace("\n", "\nNaN,1,1\n", 1),

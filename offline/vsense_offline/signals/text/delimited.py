@@ -82,7 +82,14 @@ class Delimited(TextSource):
         is_timed = self.columns[0].clock.stamps is not None  # so a new run cannot pass unseen
         repeated = frozenset(map(undated, head[: self.first - 1] * is_timed))
         self.dialect = Dialect(
-            separator, mark, bool(decimal), shortest, longest, dates, repeated=repeated
+            separator,
+            mark,
+            bool(decimal),
+            shortest,
+            longest,
+            dates,
+            repeated=repeated,
+            may_mix_marks=spectra,
         )
         self._example = body[len(body) // 2]
         self._fractions = self._fraction_columns(body)
@@ -226,9 +233,7 @@ class Delimited(TextSource):
         self.fail(f"holds no rows of numbers; expected {FORMATS}")
 
     def _mark(self, body: list[list[str]], separator: str) -> str:
-        # Where only some cells were given a decimal comma, those with exponents were passed over.
-        held = (cell for row in body for cell in row)
-        if mark := cells.proven_mark(sorted(held, key=lambda cell: "e" in cell.lower())):
+        if mark := cells.proven_mark(cell for row in body for cell in row):
             return mark
         for cell in (cell for row in body for cell in row if cells.reads_either_way(cell)):
             if "," in cell or separator == ";":

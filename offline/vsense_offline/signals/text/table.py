@@ -58,6 +58,7 @@ class Dialect:
     dates: str | None = None  # "day-first" or "month-first"
     dated: tuple[int, int] | None = None  # a column of dates, and that of their times of day
     repeated: frozenset[str] = frozenset()  # header lines that may come again, `undated`
+    may_mix_marks: bool = False  # a spreadsheet changes those of numbers, but not of complex cells
 
 
 class TextSource(Source):
@@ -198,7 +199,9 @@ class TextSource(Source):
         if dialect.dated and column == dialect.dated[1] and cell:
             cell = f"{row[dialect.dated[0]]} {cell}"
         value = cells.parse(cell, dialect.mark, sure=dialect.sure, dates=dialect.dates)
-        if value is None and (value := cells.with_either_mark(cell)) is None:
+        if value is None and dialect.may_mix_marks:
+            value = cells.with_either_mark(cell)
+        if value is None:
             hint = "write plain numbers, and leave a missing value empty"
             if dates.date_of(cell):
                 hint = f"the dates were taken to be {dialect.dates or dates.DAY_FIRST}"
