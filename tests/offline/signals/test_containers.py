@@ -10,6 +10,7 @@ from tests.offline.signals import writers
 from vsense import Channel
 from vsense.cli import main
 from vsense.errors import InputError
+from vsense.flags import Flags
 from vsense_offline import read_recording
 from vsense_offline.signals import read_signals
 from vsense_offline.signals.binary import facts, variables
@@ -192,6 +193,12 @@ def test_our_own_tables_are_in_si_units_whatever_their_names(tmp_path, last):
     np.testing.assert_array_equal(signals.values[:, :2], np.outer(FAST, [5e7, 1e-3]))
     named = read_signals(path, [Channel("weld (MPa)", "stress", "Pa")])
     np.testing.assert_array_equal(named.values[:, 0], 5e7 * FAST)
+
+
+def test_a_quiet_replay_is_known_by_its_start(tmp_path):
+    with csv_writer(path := tmp_path / "own.csv", ["time", "weld (MPa)", "flags"]) as write:
+        write(np.column_stack([TIME, 50 * FAST, (TIME < 0.1) * int(Flags.SETTLING)]))
+    np.testing.assert_array_equal(read_recording(path)["weld"], 50 * FAST)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ from itertools import zip_longest
 import numpy as np
 
 from vsense.estimation.tracking import STIFFNESS
+from vsense.flags import Flags
 from vsense.model import Array
 from vsense_offline.signals import cells, units
 from vsense_offline.signals.clocks import named_clock, own_times, rises
@@ -82,12 +83,16 @@ def _as_ours(
 
 def _is_replayed(columns: list[Column], body: list[list[str]]) -> bool:
     """A logger may also write `time` first and `flags` last, so the numbers must agree."""
+    is_precise = any(_FULL_PRECISION.search(cell) for row in body[-50:] for cell in row[1:])
+    first_flags = body[0][-1]
+    if is_precise and first_flags.isdecimal() and int(first_flags[:9]) & Flags.SETTLING:
+        return True
     for index, column in enumerate(columns):
         size = max(units.factors(unit_of(column), "Pa"), default=1)
         if size >= 1e6:  # a stress named in MPa or the like is either possible, or in Pa
             peak = np.fmax.reduce(abs(_values(body, index, ".")), initial=0)
             return bool(peak * size > STRONGEST)
-    return any(_FULL_PRECISION.search(cell) for row in body[-50:] for cell in row[1:])
+    return is_precise
 
 
 def _column(label: str, unit: str, body: list[list[str]], index: int, is_numeric: bool) -> Column:
