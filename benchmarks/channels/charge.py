@@ -5,6 +5,7 @@ from time import thread_time
 
 import numpy as np
 
+from vsense.adc.daq import Ads1256Daq
 from vsense.adc.timing import plan
 from vsense.adc.wiring import Input, Wiring
 from vsense.daemon.ring import Ring
@@ -24,10 +25,11 @@ def charged_and_timed(channels: int, rate: float) -> tuple[float, float]:
     def signal(times: Array) -> Array:
         return np.ones((len(times), channels))
 
-    task = Task(Wiring(tuple(Input(pin) for pin in range(channels))), plan(channels, rate), None)
+    wiring = Wiring(tuple(Input(pin) for pin in range(channels)))
+    task = Task(daq := Ads1256Daq(wiring, plan(channels, rate)), None)
     board = Board(signal, speed=PI_3B)
     meter = Meter(board.clock, 1.0)
-    taped = playback(task.wiring, task.plan, signal, _ROUNDS * _FRAMES)
+    taped = playback(wiring, daq.plan, signal, _ROUNDS * _FRAMES)
     costs = []
     for host, read in (
         (intercept(board.host, meter.wrap), lambda: meter.charged),

@@ -7,6 +7,7 @@ import numpy as np
 
 from benchmarks.channels.rigs import bar
 from benchmarks.channels.trial import trial
+from vsense.adc.daq import Ads1256Daq
 from vsense.adc.timing import plan
 from vsense.adc.wiring import Input, Wiring
 from vsense.daemon.sampler import Failed, Task
@@ -43,7 +44,7 @@ def _sampler_keeps_up(channels: int, rate: float, speed: Speed) -> bool:
     board = Board(lambda times: np.ones((len(times), channels)), speed=speed)
     wiring = Wiring(tuple(Input(pin) for pin in range(channels)))
     sampling, indices = board.cores.open(board.host), set()
-    sampling.assign(Task(wiring, plan(channels, rate), None))
+    sampling.assign(Task(Ads1256Daq(wiring, plan(channels, rate)), None))
     while max(indices, default=0) < _FRAMES:
         entries, news = sampling.take(_FRAMES, 0.1)
         if any(isinstance(each, Failed) for each in news):

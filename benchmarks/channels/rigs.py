@@ -21,6 +21,12 @@ _FURTHER_LASERS = (0.25, 1.3, 0.9, 1.9, 1.65)  # m along the bar
 
 @cache
 def bar(channels: int, rate: float) -> tuple[Rig, Model]:
+    """For the ADS1256."""
+    rig = for_the_adc(bar_rig(channels, rate, DELAY / rate))
+    return rig, design_rig(rig).model
+
+
+def bar_rig(channels: int, rate: float, delay: float) -> Rig:
     """One sensor sees one force. Beyond the example's three, each is a further laser."""
     rig = read_rig(bundled("examples/two-spans.toml"))
     laser = rig.sensors[0]
@@ -28,15 +34,14 @@ def bar(channels: int, rate: float) -> tuple[Rig, Model]:
         replace(laser, name=f"laser at {x}", at={"point": [x, 0, 0], "direction": "z"})
         for x in _FURTHER_LASERS
     )
-    rig = replace(
+    return replace(
         rig,
+        adc_data_rate=None,
         sample_rate=rate,
         sensors=(*rig.sensors, *further)[:channels],
         forces=rig.forces[:channels],
-        estimator=replace(rig.estimator, delay=DELAY / rate),
+        estimator=replace(rig.estimator, delay=delay),
     )
-    rig = for_the_adc(rig)
-    return rig, design_rig(rig).model
 
 
 def learned(rate: float) -> tuple[Rig, Model]:

@@ -7,7 +7,7 @@ import json
 import logging
 import sys
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -22,7 +22,6 @@ from vsense.daemon.realtime import Realtime
 from vsense.daemon.service import Daemon
 from vsense.estimation.estimator import Estimator
 from vsense.flags import Flags
-from vsense.model import Array
 from vsense.publish.publisher import Publisher
 from vsense_sim.collect import Collected, Collector
 from vsense_sim.pi.speed import PI_3B_STOCK
@@ -50,17 +49,13 @@ class Judge(Collector):
         self._stream = self._publisher.begin(estimator)
         return super().begin(estimator)
 
-    def publish(
-        self, t: float, seq: int, flags: int, values: Array, readings: Sequence[float]
-    ) -> None:
-        self._stream.publish(t, seq, flags, values, readings)
-        super().publish(t, seq, flags, values, readings)
+    def publish(self, *estimate: Any) -> None:
+        self._stream.publish(*estimate)
+        super().publish(*estimate)
 
-    def catch_up(
-        self, t: float, seq: int, flags: int, values: Array, readings: Sequence[float]
-    ) -> None:
-        self._stream.catch_up(t, seq, flags, values, readings)
-        super().publish(t, seq, flags, values, readings)
+    def publish_block(self, *estimates: Any) -> None:
+        self._stream.publish_block(*estimates)
+        super().publish_block(*estimates)
 
     def report(self, health: Mapping[str, Any]) -> None:
         self._stream.report(health)

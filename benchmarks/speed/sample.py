@@ -36,7 +36,7 @@ class Relay:
 
     def begin(self, estimator: Estimator) -> Self:
         self._stream = self._begin(estimator)
-        self.publish = self._stream.publish
+        self.publish, self.publish_block = self._stream.publish, self._stream.publish_block
         return self
 
     def report(self, health: Mapping[str, Any]) -> None:

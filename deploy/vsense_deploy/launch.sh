@@ -10,7 +10,7 @@ if [ -e "$home/trial" ]; then
     fi
 fi
 release=$(readlink -f "$release")
-case ${1-} in run | doctor | zero)
+case ${1-} in run | doctor | zero | acquire)
     command=$1
     shift
     set -- "$command" --config "$release/config.toml" "$@"

@@ -10,7 +10,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -22,7 +22,7 @@ from vsense.errors import InputError, VsenseError
 
 @dataclass(frozen=True)
 class Library:
-    module: str
+    module: str  # or, if it starts with lib, a shared library
     wheel: str | None  # its name for pip, if it is published as wheels
     oldest: str
     debian: str | None  # its name for apt, if Bookworm's is recent enough
@@ -42,6 +42,19 @@ LIBRARIES = (
     GPIOD,
     Library("systemd.journal", None, "", "python3-systemd", optional=True),
 )
+_FOR_A_CONVERTER = ("spidev", "RPi.GPIO", "gpiod")  # of those; the rest are always needed
+_FOR_SOUND = (
+    Library("libportaudio", None, "", "libportaudio2"),
+    Library("_cffi_backend", "cffi", "", "python3-cffi-backend"),
+    Library("sounddevice", "sounddevice", "0.4.6", None),
+)
+
+
+def libraries_for(modules: Collection[str]) -> tuple[Library, ...]:
+    """What the daemon needs, with a converter that is read through these modules."""
+    unused = set(_FOR_A_CONVERTER) - set(modules)
+    needed = tuple(library for library in LIBRARIES if library.module not in unused)
+    return needed + (_FOR_SOUND if "sounddevice" in modules else ())
 
 
 @dataclass(frozen=True)
@@ -83,9 +96,8 @@ def supplies(
 def _fall_back(library: Library, survey: Mapping[str, Any], cause: Exception) -> str:
     lack = f"no wheel of {library.wheel}>={library.oldest} for {_platform(survey)} ({cause})"
     if not library.debian:
-        raise VsenseError(
-            f'{lack}; put one in a folder and name it with --packages, or set drdy = "poll"'
-        )
+        instead = ', or set drdy = "poll"' if library is GPIOD else ""
+        raise VsenseError(f"{lack}; put one in a folder and name it with --packages{instead}")
     return f"{lack}; trying {library.debian}"
 
 
@@ -120,7 +132,7 @@ def _wheel(library: Library, options: tuple[str, ...], packages: Path | None) ->
     pip = [sys.executable, "-m", "pip", "download", "--no-deps", "--only-binary=:all:", *options]
     with tempfile.TemporaryDirectory() as folder:
         for source in [*sources, ["--retries=1"]]:
-            command = [*pip, *source, f"--dest={folder}", f"{library.wheel}>={library.oldest}"]
+            command = [*pip, *source, f"--dest={folder}", f"{library.wheel}>={library.oldest or 0}"]
             done = subprocess.run(command, capture_output=True, text=True, errors="replace")
             for path in Path(folder).glob("*.whl"):
                 return _unpack(path)

@@ -7,12 +7,15 @@ import tomlkit
 
 from vsense.bridges.broker import FILE_KEYS
 from vsense.daemon.config import Config
+from vsense.model.file import load_model
 from vsense.monitor.config import MonitorConfig, check_model, monitor_config
+from vsense.monitor.hits import check_stream
 from vsense.monitor.service import check_extras
 from vsense.support.settings import read_settings
 from vsense.wire.endpoints import local_address
 
 CONFIG = "monitor.toml"
+LOCATING_MODEL = "locating.vsm"
 
 
 def monitor_files(
@@ -37,6 +40,12 @@ def monitor_files(
             files[shipped := f"keys/monitor.{key}"] = table.path(key).read_bytes()
             table.values[key] = shipped
             values[name] = table.values
+    if config.locate:
+        sensors = {sensor.name: sensor for sensor in daemon.model.sensors}
+        rate = daemon.model.sample_rate / daemon.publish.decimation
+        check_stream(load_model(config.locate), sensors, rate)
+        files[LOCATING_MODEL] = config.locate.read_bytes()
+        values["locate"] = {"model": LOCATING_MODEL}
     if config.publish.secret_key:
         values["publish"]["allowed_clients"] = list(config.publish.allowed_clients)
     heading = "# Written by `vsense deploy`. Edit your own copy and deploy it.\n"

@@ -11,10 +11,11 @@ import tomlkit
 
 import vsense
 from vsense.daemon.config import Config, read_config
+from vsense.errors import MissingExtra
 from vsense.support.files import bundled
-from vsense.support.settings import read_settings
+from vsense.support.settings import Table, read_settings
 from vsense.wire.endpoints import local_address
-from vsense_deploy.libraries import GPIOD, LIBRARIES, Library
+from vsense_deploy.libraries import Library, libraries_for
 from vsense_deploy.monitoring import monitor_files
 from vsense_deploy.remote import package_files
 
@@ -22,6 +23,7 @@ MODEL = "model.vsm"
 SECRET_KEY = "keys/pi.key_secret"
 OFFSETS = "/var/lib/vsense/offsets.toml"  # belongs to the Pi, and outlives every release
 
+_FIFO = "/run/vsense/samples, a FIFO that it makes itself"
 _UNITS = ("vsense.service", "vsense-record.service", "vsense-monitor.service", "vsense.sysusers")
 
 
@@ -45,6 +47,7 @@ def make_release(
 ) -> Release:
     """Raises `InputError` for whatever the daemon or the monitor itself would refuse."""
     config = read_config(config_path, model_path)
+    _require_reachable(read_settings(config_path, "daemon config"))
     assert config.model_path
     files = _software() | {
         "config.toml": _relocated(config_path, config).encode(),
@@ -58,9 +61,19 @@ def make_release(
         shipped, monitoring = monitor_files(monitor, station, config, SECRET_KEY)
         files |= shipped | (_pure_python("paho-mqtt") if monitoring.mqtt else {})
         warnings += tuple(f"with {monitor}, {warning}" for warning in monitoring.warnings)
-    polls = config.wiring.drdy == "poll"
-    libraries = tuple(library for library in LIBRARIES if not (polls and library is GPIOD))
-    return Release(files, libraries, warnings)
+    if "daqhats" in config.wiring.modules:  # it has no wheel, so the copy here is sent
+        try:
+            files |= _pure_python("daqhats")
+        except metadata.PackageNotFoundError:
+            raise MissingExtra("deploying for an MCC 172", "mcc") from None
+    return Release(files, libraries_for(config.wiring.modules), warnings)
+
+
+def _require_reachable(top: Table) -> None:
+    """The service has no standard input, and the config's folder stays behind."""
+    table = top.table("daq")
+    if table.text("kind", "").lower() == "pipe" and not table.text("path", "-").startswith("/"):
+        table.fail("path", f"the service cannot read this; name a serial device, or {_FIFO}")
 
 
 def _warnings(config: Config) -> Iterator[str]:
@@ -69,6 +82,8 @@ def _warnings(config: Config) -> Iterator[str]:
         yield f"{config.offsets_path} is not shipped: run `sudo vsense zero` on the Pi"
     if re.match(r"ipc://(/var)?/tmp/", config.publish.endpoint):
         yield "no subscriber can see the service's private /tmp: use ipc:///run/vsense/NAME"
+    if re.match(r"(/var)?/(tmp|home|root)/", getattr(config.wiring, "path", "")):
+        yield f"the service cannot see {config.wiring.name}: use {_FIFO}"
 
 
 def _software() -> dict[str, bytes]:

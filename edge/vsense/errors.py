@@ -17,7 +17,7 @@ class DesignError(VsenseError):
 
 
 class HardwareError(VsenseError):
-    """The ADC or its pins do not behave."""
+    """A converter or its connections do not behave."""
 
 
 class MissingExtra(VsenseError):
@@ -28,6 +28,11 @@ class MissingExtra(VsenseError):
             f"{purpose} needs the [{extra}] extra: "
             f'run  pip install ".[{extra}]"  in the vsense source folder'
         )
+        self._arguments = purpose, extra
+
+    def __reduce__(self) -> tuple[type, tuple[str, str]]:
+        """So that it can pass between processes."""
+        return type(self), self._arguments
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

@@ -26,6 +26,7 @@ class Collected:
     values: Array  # in the order of `model.names`
     readings: Array  # the newest sample in each estimate; NaN where it was missed
     health: list[Mapping[str, Any]]
+    error_scale: Array
 
 
 class Collector:
@@ -44,9 +45,27 @@ class Collector:
         return self
 
     def publish(
-        self, t: float, seq: int, flags: int, values: Array, readings: Sequence[float]
+        self,
+        t: float,
+        seq: int,
+        flags: int,
+        values: Array,
+        readings: Sequence[float],
+        error_scale: float = 1.0,
     ) -> None:
-        self._rows.fromlist([t, seq, flags, *values.tolist(), *readings])
+        self._rows.fromlist([t, seq, flags, error_scale, *values.tolist(), *readings])
+
+    def publish_block(
+        self,
+        t: Array,
+        seq: int,
+        flags: NDArray[np.uint8],
+        values: Array,
+        readings: Array,
+        error_scale: Array,
+    ) -> None:
+        rows = np.column_stack([t, seq + np.arange(len(t)), flags, error_scale, values, readings])
+        self._rows.frombytes(rows.tobytes())
 
     def report(self, health: Mapping[str, Any]) -> None:
         self.health.append(health)
@@ -56,13 +75,12 @@ class Collector:
 
     def take(self, epoch: float) -> Collected:
         """Hand over everything since the last call. `epoch` is the Unix time of virtual zero."""
-        rows = np.array(self._rows).reshape(-1, 3 + self._estimates + self._sensors)
+        rows = np.array(self._rows).reshape(-1, 4 + self._estimates + self._sensors)
         health, self.health, self._rows = self.health, [], array("d")
-        t, seq, flags = rows[:, :3].T
-        values, readings = np.hsplit(rows[:, 3:], [self._estimates])
-        return Collected(
-            t - epoch, t, seq.astype(np.int64), flags.astype(np.int64), values, readings, health
-        )
+        t, seq, flags, error_scale = rows[:, :4].T
+        values, readings = np.hsplit(rows[:, 4:], [self._estimates])
+        seq, flags = seq.astype(np.int64), flags.astype(np.int64)
+        return Collected(t - epoch, t, seq, flags, values, readings, health, error_scale)
 
 
 def collect(config: Config, board: Board, periods: int) -> Collected:

@@ -16,6 +16,7 @@ import pytest
 import vsense
 from tests.deploy.stand_in import free_port
 from tests.docs import ROOT, blocks
+from tests.edge.daq import stations
 from tests.edge.models import echo
 from vsense.cli import main
 from vsense.commands import record
@@ -73,6 +74,29 @@ def test_a_deployed_pi_streams_with_curve_and_survives_a_bad_config(
         f["check"] for f in json.loads(pi.run(launcher, "doctor", "--json").stdout)
     ]
     assert "desk.key_secret" not in [path.name for path in pi.home.rglob("*")]
+
+
+def test_a_daemon_that_reads_a_fifo_is_deployed(pi, ssh_config, tmp_path, capsys):
+    os.mkfifo(fifo := tmp_path / "samples")
+    daq = f'kind = "pipe"\npath = "{fifo}"\nformat = "csv"\nchannels = 1\nrate = 100'
+    config = stations.write_config(tmp_path, daq, model=echo(sample_rate=100.0))
+    with fifo.open("r+b", buffering=0) as writer, stations.fed(writer.fileno(), [b"1\n", b"2\n"]):
+        assert deploy(ssh_config, "rig1", "--config", str(config)) == 0
+        assert amplitude(f"ipc://{tmp_path}/out") == 2
+    config.write_text(config.read_text().replace(str(fifo), "-"))
+    assert deploy(ssh_config, "rig1", "--config", str(config)) == 1
+    assert "daq.path: the service cannot read this" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("kind", "modules"),
+    [("sound", {"libportaudio", "_cffi_backend", "sounddevice"}), ("mcc172", set())],
+)
+def test_each_converter_is_sent_its_own_libraries(tmp_path, kind, modules):
+    release = make_release(stations.write_config(tmp_path, f'kind = "{kind}"\nrate = 1024'))
+    always = {"numpy", "zmq", "msgpack", "systemd.journal"}
+    assert {library.module for library in release.libraries} == always | modules
+    assert ("code/daqhats/mcc172.py" in release.files) == (kind == "mcc172")
 
 
 def test_a_newer_model_travels_with_its_code_and_both_go_back_together(

@@ -59,7 +59,9 @@ def test_the_hardening_leaves_what_the_daemon_needs():
     ):
         assert not settings(fatal)
     assert "@resources" not in "".join(settings("SystemCallFilter"))
-    assert {"char-spi rw", "char-gpiochip rw", "/dev/gpiomem rw"} == set(settings("DeviceAllow"))
+    classes = ("spi", "gpiochip", "alsa", "ttyACM", "ttyUSB", "ttyAMA", "ttyS")
+    allowed = {"/dev/gpiomem rw", *(f"char-{name} rw" for name in classes)}
+    assert set(settings("DeviceAllow")) == allowed
     assert int(settings("LimitRTPRIO")[0]) >= Realtime.priority
     assert settings("LimitNICE") == ["-20"]
     assert settings("LimitMEMLOCK") == ["infinity"]

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+from ctypes.util import find_library
 from importlib import metadata
 from importlib.machinery import PathFinder
 from importlib.util import find_spec
@@ -32,6 +33,8 @@ def survey(store: Store, modules: list[str]) -> dict[str, Any]:
 
 def _exists(module: str) -> bool:
     """Find a module without importing it: GPIO libraries act on import."""
+    if module.startswith("lib"):
+        return find_library(module.removeprefix("lib")) is not None
     package, _, inner = module.partition(".")
     spec = find_spec(package)
     if spec and inner:

@@ -77,6 +77,11 @@ class Ads1256:
             link.calibrate(setups[0])
             return tuple(self._is_open(link, setup) for setup in setups)
 
+    def unplugged(self) -> dict[int, str]:
+        """The pin of each sensor whose input is open."""
+        found = zip(self.wiring.inputs, self.open_inputs(), strict=True)
+        return {i: f"AIN{wired.positive}" for i, (wired, is_open) in enumerate(found) if is_open}
+
     def close(self) -> None:
         link, self._link = self._link, None
         if link:

@@ -1,10 +1,15 @@
 """Everything outside Python that the driver touches. A simulator supplies its own `Host`."""
 
+import re
+import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 from vsense.adc.wiring import Wiring
@@ -12,6 +17,7 @@ from vsense.errors import HardwareError, MissingExtra
 from vsense.support.scheduler import Scheduler
 
 _WAKE_UP = 200e-6  # a Pi wakes up to this much later than asked
+_HEADER_DRIVER = re.compile(rb",(rp1|bcm2835|bcm2711)-gpio")
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Host:
 
 def real_host(wiring: Wiring) -> Host:
     """The Raspberry Pi that this runs on."""
-    spidev, gpio = _load("spidev"), _load("RPi.GPIO")
+    spidev, gpio = _load("spidev"), _LoadedOnUse("RPi.GPIO")
     gpiod = _load("gpiod") if wiring.drdy == "edge" else None
     if gpiod and not hasattr(gpiod, "request_lines"):
         raise HardwareError(
@@ -51,6 +57,28 @@ def wait_until(clock: Any, instant: float) -> None:
         clock.sleep(spare)
     while now() < instant:
         pass
+
+
+def header_gpiochip(root: Path = Path("/")) -> str | None:
+    """The chip that has the 40-pin header, found by its driver. On a Pi 5 its number varies."""
+    for file in sorted(root.glob("sys/bus/gpio/devices/gpiochip*/of_node/compatible")):
+        with suppress(OSError):
+            if _HEADER_DRIVER.search(file.read_bytes()):
+                return f"/dev/{file.parts[-3]}"
+    return None
+
+
+class _LoadedOnUse:
+    """Importing lgpio starts a thread, which must not happen before the sampler is forked."""
+
+    def __init__(self, name: str) -> None:
+        if name not in sys.modules and not find_spec(name.partition(".")[0]):
+            _load(name)  # which says what to install
+        self._name = name
+
+    def __getattr__(self, attribute: str) -> Any:
+        setattr(self, attribute, value := getattr(_load(self._name), attribute))
+        return value
 
 
 def _load(name: str) -> Any:

@@ -10,6 +10,8 @@ READ_BACKS = ("always", "periodic")
 SLOWEST_SPI_HZ, FASTEST_SPI_HZ = 100_000, 1_920_000
 _LAST_PIN = 27
 _SPI0_PINS = {9: "MISO", 10: "MOSI", 11: "SCLK"}
+# Just inside the voltages at which a pin stops following its input, by whether it is buffered.
+_PIN_RANGE = {False: (-0.09, 5.09), True: (0.01, 2.99)}
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,8 @@ class Wiring:
     spi_hz: int = FASTEST_SPI_HZ
     gpiochip: str = "/dev/gpiochip0"
     read_back: str = "always"
+    rate: float | None = None  # frames a second, if not the model's
+    data_rate: float | None = None  # if not the model's, or else the quietest that fits
 
     def __post_init__(self) -> None:
         _require("drdy", self.drdy, DRDY_MODES)
@@ -89,6 +93,34 @@ class Wiring:
     @property
     def spi_path(self) -> str:
         return f"/dev/spidev{self.spi_bus}.{self.spi_device}"
+
+    @property
+    def claim(self) -> str:
+        """The whole bus: chip select is a GPIO, so the kernel cannot keep two users apart."""
+        return f"spi{self.spi_bus}"
+
+    @property
+    def name(self) -> str:
+        return f"the ADC on SPI bus {self.spi_bus}"
+
+    @property
+    def modules(self) -> tuple[str, ...]:
+        """The libraries that it is read through."""
+        return ("spidev", "RPi.GPIO", *["gpiod"] * (self.drdy == "edge"))
+
+    def full_scale(self, sensor: int) -> float:
+        return 2 * self.vref / self.inputs[sensor].gain
+
+    def valid_volts(self, sensor: int, stated: tuple[float, float] | None) -> tuple[float, float]:
+        """The span that both the sensor and the ADC follow.
+
+        A single-ended pin saturates near ground, far from the end of the ADC's codes. Unless a
+        range is stated, AINCOM is taken to be at ground.
+        """
+        full_scale = self.full_scale(sensor)
+        single_ended = _PIN_RANGE[self.buffer] if self.inputs[sensor].negative is None else None
+        low, high = stated or single_ended or (-full_scale, full_scale)
+        return max(low, -full_scale), min(high, full_scale)
 
 
 def _require(what: str, value: object, choices: tuple[object, ...]) -> None:

@@ -15,8 +15,8 @@ from typing import Any
 
 from vsense.daemon.config import read_config
 from vsense.doctor.examine import examine
-from vsense.doctor.finding import Finding
-from vsense.doctor.machine import Machine
+from vsense.support.finding import Finding
+from vsense.support.machine import Machine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

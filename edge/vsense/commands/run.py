@@ -1,20 +1,21 @@
-"""Read the ADC, run the model and publish its estimates, until stopped.
+"""Read the converter, run the model file and publish its estimates, until stopped.
 
-SIGTERM or Ctrl-C stops it. SIGHUP reads the config and model again, and keeps the old ones if
-the new ones are bad. See docs/daemon.md for the config.
+The converter is an ADS1256, a pipe or serial port, a sound card or an MCC 172, as the config's
+[daq] says; see docs/daemon.md. SIGTERM, Ctrl-C or the end of a pipe stops it. SIGHUP reads the
+config and model file again, and keeps the old ones if the new ones are bad.
 """
 
 from argparse import ArgumentParser, Namespace
 from functools import partial
 from pathlib import Path
 
-from vsense.adc.host import real_host
 from vsense.daemon.capacity import capacity
 from vsense.daemon.config import Config, read_config
 from vsense.daemon.lock import hold_bus
 from vsense.daemon.notify import Notifier
 from vsense.daemon.process import serve
 from vsense.daemon.service import Daemon
+from vsense.daq.kinds import real_host
 from vsense.errors import VsenseError
 
 
@@ -26,7 +27,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--check",
         action="store_true",
-        help="check the config, model and speed, with no ADC",
+        help="check the config, model and speed, with no converter",
     )
 
 

@@ -6,14 +6,14 @@ the daemon reads when it starts; the config is left as it is.
 
 import os
 from argparse import ArgumentParser, Namespace
+from contextlib import closing
 from pathlib import Path
 
-from vsense.adc.driver import Ads1256
-from vsense.adc.host import real_host
 from vsense.daemon.config import INSTALLED_CONFIG, read_config
 from vsense.daemon.lock import hold_bus
 from vsense.daemon.offsets import OFFSETS_FILE, write_offsets
-from vsense.daemon.zeroing import offsets_at_rest, read_volts
+from vsense.daemon.zeroing import offsets_at_rest, sensor_volts
+from vsense.daq.kinds import real_host
 from vsense.errors import InputError
 from vsense.support.columns import columns
 from vsense.support.files import check_output
@@ -47,8 +47,8 @@ def run(args: Namespace) -> None:
         raise InputError(f"{path}: no permission to write in its folder; try with sudo")
 
     wiring, frames = config.wiring, round(args.duration * config.model.sample_rate)
-    with hold_bus(wiring), Ads1256(wiring, config.plan, real_host(wiring)) as adc:
-        volts = read_volts(adc, max(frames, _FEWEST_FRAMES))
+    with hold_bus(wiring), closing(config.daq.source(real_host(wiring))) as source:
+        volts = sensor_volts(config, source, max(frames, _FEWEST_FRAMES))
     offsets = offsets_at_rest(config, volts, force=args.force)
     write_offsets(path, offsets)
 

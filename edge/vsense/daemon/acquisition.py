@@ -3,15 +3,25 @@
 import logging
 from typing import Any, Protocol
 
-from vsense.adc.host import Host
 from vsense.daemon.fork import SamplerProcess
-from vsense.daemon.ring import Entry
-from vsense.daemon.sampler import SLICE, Assigned, Calibrated, Failed, News, Task
+from vsense.daemon.ring import Entry, Ring
+from vsense.daemon.sampler import (
+    SLICE,
+    Assigned,
+    Calibrated,
+    Ended,
+    Failed,
+    News,
+    Remark,
+    Task,
+    Waiting,
+)
+from vsense.daq.protocol import Daq
 from vsense.support.scheduler import Scheduler
 
 log = logging.getLogger("vsense")
 
-LARGEST_BLOCK = 256  # frames, so that reports go out while a backlog is worked off
+_LARGEST_TAKE = 256  # frames, or four blocks, so that reports go out while a backlog is worked off
 _REMEMBERED_STARTS = 256
 
 
@@ -34,10 +44,16 @@ class Sampling(Protocol):
 class Acquisition:
     """It outlives a reload, and so does the sampling, unless the task changes."""
 
-    def __init__(self, host: Host) -> None:
-        self.sampling: Sampling = host.sampling(host) if host.sampling else SamplerProcess(host)
+    def __init__(self, host: Any, daq: Daq) -> None:
+        self.sampling: Sampling = (
+            host.sampling(host) if host.sampling else SamplerProcess(host, Ring.for_daq(daq))
+        )
+        self._most = max(_LARGEST_TAKE, 4 * daq.largest_block)
         self.calibrations: dict[int, Calibrated] = {}  # by start
         self.fault: str | None = None
+        self.warning = ""  # the converter's own, for as long as it holds
+        self.ended = False  # the input has, and all of it has been taken
+        self._ending = self._open = False
         self.faults = self.discarded = 0
         self.heard = 0  # grows for as long as the sampler makes progress
         self._task: Task | None = None
@@ -50,15 +66,15 @@ class Acquisition:
         return self._newest > self._failed
 
     def assign(self, task: Task | None) -> None:
-        """For a new task that is `required`, wait for its first frame, or raise its error."""
+        """For a new task that is `required`, wait until its converter works, or raise."""
         if task == self._task:
             return
         self._task, self._waiting, self._failed = task, [], self._newest
-        self.discarded = 0
+        self.discarded, self.warning, self._open = 0, "", False
         self.calibrations.clear()
         self._unanswered += 1
         self.sampling.assign(task)
-        while task and task.required and not self._waiting:
+        while task and task.required and not (self._waiting or self._open or self._ending):
             self._waiting = self.take()
 
     def take(self) -> list[Entry]:
@@ -66,7 +82,8 @@ class Acquisition:
         if self._waiting:
             entries, self._waiting = self._waiting, []
             return entries
-        entries, news = self.sampling.take(LARGEST_BLOCK, SLICE)
+        entries, news = self.sampling.take(self._most, SLICE)
+        self.ended = self._ending and not entries  # a block may still be behind the news
         for each in news:
             self._note(each)
         if entries and entries[0][0] not in self.calibrations:
@@ -88,7 +105,13 @@ class Acquisition:
                 del self.calibrations[min(self.calibrations)]
         elif isinstance(news, Failed):
             self._note_failure(news)
-        elif news.text:
+        elif isinstance(news, Ended):
+            self._ending = True
+        elif isinstance(news, Waiting):
+            if news.warning and not self.warning:
+                log.warning("%s", news.warning)
+            self.warning, self._open = news.warning, True
+        elif isinstance(news, Remark) and news.text:
             log.warning("%s", news.text)
 
     def _note_failure(self, failure: Failed) -> None:

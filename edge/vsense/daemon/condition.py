@@ -13,7 +13,7 @@ log = logging.getLogger("vsense")
 _REPORTS, _MOST = 5, 3
 MANY_MISSED = 0.05  # of the samples
 _FEW_GOOD = 0.5  # of the periods
-BEHIND = 0.25  # s, from DRDY to the message
+BEHIND = 0.25  # s, from the converter to the message
 _DOCTOR = "`vsense doctor` names a sample rate that works"
 
 
@@ -44,8 +44,11 @@ class Condition:
         self._totals = (0, 0, 0)
         self._recent: deque[_Second] = deque(maxlen=_REPORTS)
 
-    def judge(self, report: Mapping[str, Any]) -> dict[str, Any]:
-        """Take in a report, log what has changed, and return the keys to add to it."""
+    def judge(self, report: Mapping[str, Any], converter: str = "") -> dict[str, Any]:
+        """Take in a report, log what has changed, and return the keys to add to it.
+
+        `converter` is the converter's own warning, which has been logged already.
+        """
         self._remember(report)
         self.overloaded = sum(each.overloaded for each in self._recent) >= _MOST
         dead = [name for name, sensor in report["sensors"].items() if sensor["stuck"]]
@@ -65,7 +68,7 @@ class Condition:
             "state": "overloaded" if streaming and self.overloaded else report["state"],
             "good_share": sum(each.good for each in self._recent) / periods if periods else None,
             "dead_sensors": dead,
-            "warning": "; ".join(self.warnings.values()) or None,
+            "warning": "; ".join(filter(None, [*self.warnings.values(), converter])) or None,
         }
 
     def _remember(self, report: Mapping[str, Any]) -> None:

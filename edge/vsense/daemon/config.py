@@ -1,14 +1,23 @@
-"""The daemon's config: which model to run, how this Pi is wired, and where to publish."""
+"""The daemon's config: which model to run, how this station is wired, and where to publish."""
 
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
-from vsense.adc.timing import Plan, plan
-from vsense.adc.wiring import DRDY_MODES, READ_BACKS, Input, Pins, Wiring
 from vsense.daemon.offsets import read_offsets
 from vsense.daemon.realtime import Realtime, read_realtime
-from vsense.daemon.sensors import WiredSensor, match_sensors, read_inputs, read_sensors
+from vsense.daemon.sensors import (
+    SENSOR_KEYS,
+    WiredSensor,
+    match_sensors,
+    read_sensors,
+    unused_sensors,
+)
+from vsense.daq.kinds import KINDS, RATE_KEYS, AnyWiring, assumed_skews, daq_of, kind_of
+from vsense.daq.protocol import Daq
+from vsense.daq.resampling import FLAT, Resampler
 from vsense.errors import InputError
 from vsense.estimation.limits import FaultLimits
 from vsense.model import Model
@@ -20,17 +29,19 @@ from vsense.support.settings import Table, read_settings
 __all__ = ["INSTALLED_CONFIG", "Config", "FaultLimits", "WiredSensor", "read_config"]
 
 INSTALLED_CONFIG = Path("/opt/vsense/current/config.toml")
+_TOP_KEYS = ("model", "offsets", "daq", "sensor", "publish", "faults", "realtime")
+_LARGEST_RATIO = 10_000  # of the rates; the filter's memory grows with it
 
 
 @dataclass(frozen=True)
 class Config:
-    """`sensors` and `wiring.inputs` are in the order of `model.sensors`.
+    """`sensors` and the wiring's inputs are in the order of `model.sensors`.
 
     With `realtime=None` the scheduler, memory and garbage collector are left as they are.
     """
 
     model: Model
-    wiring: Wiring
+    wiring: AnyWiring
     sensors: tuple[WiredSensor, ...]
     data_rate: float | None = None
     publish: PublishSettings = field(default_factory=PublishSettings)
@@ -45,51 +56,62 @@ class Config:
             raise ValueError("each of the model's sensors needs one input and one scale")
 
     @cached_property
-    def plan(self) -> Plan:
-        model = self.model
-        return plan(len(self.sensors), model.sample_rate, self.data_rate or model.adc_data_rate)
+    def daq(self) -> Daq:
+        return daq_of(self.wiring, self.model, self.data_rate)
+
+    @property
+    def plan(self) -> Any:
+        """The schedule of a multiplexed converter."""
+        return self.daq.plan  # type: ignore[attr-defined]
+
+    @cached_property
+    def resampler(self) -> Resampler | None:
+        """It also moves each sensor to the instant at which the model expects it."""
+        daq, model = self.daq, self.model
+        if daq.rate == model.sample_rate:
+            return None
+        pairs = zip(daq.skews, assumed_skews(model), strict=True)
+        shifts = [(real - assumed) * daq.rate for real, assumed in pairs]
+        return Resampler(daq.rate / model.sample_rate, shifts)
+
+    @property
+    def input_delay(self) -> float:
+        """Seconds from the instant of a sample until the estimator can have it."""
+        return self.daq.delay + (self.resampler.reach / self.daq.rate if self.resampler else 0.0)
 
     @property
     def summary(self) -> str:
         model = self.model
         return (
             f"{', '.join(sensor.name for sensor in model.sensors)} at {model.sample_rate:g} Hz "
-            f"(ADC at {self.plan.data_rate:g} SPS), {len(model.estimates)} estimates, "
-            f"{(model.delay + self.plan.delay) * 1e3:.3g} ms behind"
+            f"({self.daq.summary}), {len(model.estimates)} estimates, "
+            f"{(model.delay + self.input_delay) * 1e3:.3g} ms behind"
         )
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.notices, *self._rate_warnings(), *self._range_warnings())
+        found = self.daq.warnings(self.model), self._rate_warnings(), self._range_warnings()
+        return (*self.notices, *(warning for some in found for warning in some))
 
     def valid_volts(self, index: int) -> tuple[float, float]:
-        return self.sensors[index].valid_volts(self.wiring, index)
+        return self.daq.valid_volts(index, self.sensors[index].range)
 
     def setup(self, index: int) -> str:
-        """The settings that a measured offset depends on, as the offsets file records them."""
-        wired, wiring = self.wiring.inputs[index], self.wiring
-        negative = "COM" if wired.negative is None else wired.negative
-        return (
-            f"AIN{wired.positive} - AIN{negative}, gain {wired.gain}, "
-            f"buffer {'on' if wiring.buffer else 'off'}, vref {wiring.vref!r} V, "
-            f"offset {self.sensors[index].offset!r} V"
-        )
+        return _setup(self.daq, self.sensors, index)
 
-    def _rate_warnings(self) -> list[str]:
-        designed, used = self.model.adc_data_rate, self.plan.data_rate
-        if designed == used or (designed is None and len(self.sensors) == 1):
-            return []
-        cause = (
-            f"the model was designed for an ADC data rate of {designed:g}, not {used:g}"
-            if designed
-            else f"the model ignores that channels are read up to {self.plan.skews[0] * 1e3:.2g} "
-            "ms apart"
-        )
-        remedy = f"set [adc] data_rate = {used:g} in the rig file and build it again"
-        return [Advisory(cause, remedy)]
+    def _rate_warnings(self) -> Iterator[str]:
+        model, daq = self.model, self.daq
+        flat = FLAT * min(daq.rate, model.sample_rate)
+        highest = model.band[1] if model.band else FLAT * model.sample_rate
+        if self.resampler and highest > flat:
+            cause = f"resampling is true up to {flat:g} Hz, and the model works up to {highest:g}"
+            slower = "rate in [daq]" if daq.rate < model.sample_rate else "the rig's sample_rate"
+            yield Advisory(cause, f"raise {slower}")
+        if daq.buffered and not self.resampler and (skew := max(assumed_skews(model))):
+            cause = f"the model expects channels that are read up to {skew * 1e3:.2g} ms apart"
+            yield Advisory(cause, "unless they are, remove [adc] from the rig and build it again")
 
-    def _range_warnings(self) -> list[str]:
-        warnings: list[str] = []
+    def _range_warnings(self) -> Iterator[str]:
         for index, sensor in enumerate(self.sensors):
             name, (low, high) = self.model.sensors[index].name, self.valid_volts(index)
             if not low < sensor.offset < high:
@@ -97,69 +119,69 @@ class Config:
                     f"{name} rests at {sensor.offset:g} V, outside the {low:g} to {high:g} "
                     "V that it can be read over"
                 )
-                warnings.append(Advisory(cause, "check its offset, gain and range"))
-        return warnings
+                yield Advisory(cause, "check its offset, gain and range")
 
 
 def read_config(path: Path, model_path: Path | None = None, *, zeroed: bool = True) -> Config:
     """Read and check a config with its model. `zeroed` applies what `vsense zero` stored."""
-    top = read_settings(path, "daemon config")
-    top.allow("model", "offsets", "sensor", "adc", "pins", "publish", "faults", "realtime")
+    top = read_top(path)
     model_path = model_path or top.path("model")
     model = load_model(model_path)
-    sensors, adc = match_sensors(top, model), top.table("adc")
-    offsets = top.text("offsets", f"{path.stem}.offsets.toml").replace("\\", "/")
-    wiring = _read_wiring(top, read_inputs(sensors))
-    config = Config(
+    tables = match_sensors(top, model)
+    wiring, daq = read_wiring(top, tables, model)
+    if not 1 / _LARGEST_RATIO < daq.rate / model.sample_rate < _LARGEST_RATIO:
+        top.fail("daq.rate", f"is too far from the model's {model.sample_rate:g} Hz")
+    sensors = read_sensors(tables, wiring)
+    notices: tuple[str, ...] = ()
+    if zeroed:
+        names = [sensor.name for sensor in model.sensors]
+        sensors, notices = with_stored_offsets(offsets_path(top), names, daq, sensors)
+    return Config(
         model=model,
         wiring=wiring,
-        sensors=read_sensors(sensors, wiring),
-        data_rate=adc.number("data_rate", None, above=0),
+        sensors=sensors,
+        data_rate=getattr(wiring, "data_rate", None),
         publish=read_publish_settings(top.table("publish")),
         faults=_read_faults(top.table("faults")),
-        realtime=read_realtime(top.table("realtime")),
+        realtime=realtime_for(top, daq),
         model_path=model_path,
-        offsets_path=path.parent / Path(offsets).expanduser(),
+        offsets_path=offsets_path(top),
+        notices=(*unused_sensors(top, model), *notices),
     )
+
+
+def read_top(path: Path) -> Table:
+    """The config's top table, in which no key is unknown to its kind of converter."""
+    top = read_settings(path, "daemon config")
+    kind = kind_of(top)
+    for name, other in KINDS.items():
+        owned = [(top, key) for key in other.tables]
+        owned += [(table, key) for table in top.tables("sensor") for key in other.sensor_keys]
+        for table, key in owned:
+            if key in table and other is not kind:
+                table.fail(key, f'is only for kind = "{name}" in [daq]')
+    for table in top.tables("sensor"):
+        table.allow(*SENSOR_KEYS, *kind.sensor_keys)
+    return top.allow(*_TOP_KEYS, *kind.tables)
+
+
+def read_wiring(top: Table, sensors: list[Table], model: Model | None) -> tuple[AnyWiring, Daq]:
+    wiring = kind_of(top).read(top, sensors)
     try:
-        _ = config.plan
+        return wiring, daq_of(wiring, model)
     except InputError as error:
-        top.fail("adc.data_rate" if "data_rate" in adc else "model", str(error))
-    return _with_stored_offsets(config) if zeroed else config
+        stated = [f"{name}.{key}" for name, key in RATE_KEYS if key in top.table(name)]
+        top.fail(next(iter(stated), "model"), str(error))
 
 
-def _read_wiring(top: Table, inputs: tuple[Input, ...]) -> Wiring:
-    adc = top.table("adc").allow(
-        "data_rate", "drdy", "buffer", "vref", "read_back",
-        "spi_bus", "spi_device", "spi_hz", "gpiochip",
-    )  # fmt: skip
-    usual = Wiring(inputs[:1])
-    pins = _read_pins(top.table("pins"))
-    changes = {
-        "drdy": adc.choice("drdy", DRDY_MODES, usual.drdy),
-        "buffer": adc.flag("buffer", usual.buffer),
-        "vref": adc.number("vref", usual.vref),
-        "read_back": adc.choice("read_back", READ_BACKS, usual.read_back),
-        "spi_bus": adc.integer("spi_bus", usual.spi_bus, at_least=0),
-        "spi_device": adc.integer("spi_device", usual.spi_device, at_least=0),
-        "spi_hz": adc.integer("spi_hz", usual.spi_hz),
-        "gpiochip": adc.text("gpiochip", usual.gpiochip),
-    }
-    try:
-        return Wiring(inputs, pins, **changes)  # type: ignore[arg-type]
-    except InputError as error:
-        adc.fail("", str(error))
+def realtime_for(top: Table, daq: Daq) -> Realtime | None:
+    """A buffered converter needs no special rights, so none are taken unless they are asked for."""
+    return None if daq.buffered and "realtime" not in top else read_realtime(top.table("realtime"))
 
 
-def _read_pins(table: Table) -> Pins:
-    usual = asdict(Pins())
-    table.allow(*usual)
-    unwired = {name for name, value in table.values.items() if value is False} - {"drdy"}
-    pins = {name: None if name in unwired else table.integer(name, usual[name]) for name in usual}
-    try:
-        return Pins(**pins)  # type: ignore[arg-type]
-    except InputError as error:
-        table.fail("", str(error))
+def offsets_path(top: Table) -> Path:
+    name = top.text("offsets", f"{top.file.stem}.offsets.toml").replace("\\", "/")
+    return top.file.parent / Path(name).expanduser()
 
 
 def _read_faults(table: Table) -> FaultLimits:
@@ -175,18 +197,25 @@ def _read_faults(table: Table) -> FaultLimits:
     )
 
 
-def _with_stored_offsets(config: Config) -> Config:
-    stored = read_offsets(config.offsets_path) if config.offsets_path else {}
-    sensors, notices = list(config.sensors), []
-    for index, channel in enumerate(config.model.sensors):
-        if (offset := stored.get(channel.name)) is None:
+def with_stored_offsets(
+    path: Path, names: Sequence[str], daq: Daq, sensors: Sequence[WiredSensor]
+) -> tuple[tuple[WiredSensor, ...], tuple[str, ...]]:
+    """The sensors as `vsense zero` left them, and a notice for each offset that is out of date."""
+    stored, zeroed, notices = read_offsets(path), list(sensors), []
+    for index, name in enumerate(names):
+        if (offset := stored.get(name)) is None:
             continue
-        if offset.setup == config.setup(index):
-            sensors[index] = replace(sensors[index], offset=offset.volts)
+        if offset.setup == _setup(daq, sensors, index):
+            zeroed[index] = replace(sensors[index], offset=offset.volts)
         else:
             cause = (
-                f"{config.offsets_path}: {channel.name} was zeroed under other settings "
-                f"({offset.setup}), so the config's offset holds"
+                f"{path}: {name} was zeroed under other settings ({offset.setup}), so the "
+                "config's offset holds"
             )
             notices.append(Advisory(cause, "run `vsense zero` again"))
-    return replace(config, sensors=tuple(sensors), notices=tuple(notices))
+    return tuple(zeroed), tuple(notices)
+
+
+def _setup(daq: Daq, sensors: Sequence[WiredSensor], index: int) -> str:
+    """The settings that a measured offset depends on, as the offsets file records them."""
+    return f"{daq.setup(index)}, offset {sensors[index].offset!r} V"

@@ -11,15 +11,15 @@ from contextlib import suppress
 from math import inf
 from multiprocessing.connection import Connection, Pipe
 from select import select
+from typing import Any
 
-from vsense.adc.host import Host
 from vsense.daemon.ring import Entry, Ring
 from vsense.daemon.sampler import News, Sampler, Task
 from vsense.errors import VsenseError
 
 PATIENCE = 8.0  # s without a sign of life, which is just short of the unit's watchdog
-_SLOWEST_START = 100  # periods of the ADC's data rate, to calibrate every gain
-_FAREWELL = 2.0  # s, to put the ADC at rest
+_FAREWELL = 2.0  # s, to put the converter at rest
+_ROOM = 0.005  # s between looks at a full ring
 _SPIN = 200e-6  # either side of when an urgent frame is due
 _ORDERS, _NEWS = 0, 1  # shared flags that say, with no system call, that the pipe holds something
 _PR_SET_PDEATHSIG = 1
@@ -32,9 +32,9 @@ class SamplerProcess:
     if the child dies or hangs.
     """
 
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Any, ring: Ring) -> None:
         self.time, self.scheduler = host.time, host.scheduler
-        self._ring, self._flags = Ring(), mmap.mmap(-1, 2)
+        self._ring, self._flags = ring, mmap.mmap(-1, 2)
         self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)  # ringing it cannot block
         self._pipe, theirs = Pipe()
         self._period = self._due = inf
@@ -46,9 +46,8 @@ class SamplerProcess:
 
     def assign(self, task: Task | None) -> None:
         if task:
-            plan = task.plan
-            self._period = 1 / plan.sample_rate if task.urgent else inf
-            self._patience = PATIENCE + _SLOWEST_START / plan.data_rate + 1 / plan.sample_rate
+            self._period = 1 / task.daq.rate if task.urgent else inf
+            self._patience = PATIENCE + task.daq.longest_start
         self._silence = 0.0
         with suppress(OSError):  # `take` says that it is dead
             self._pipe.send(task)
@@ -113,7 +112,7 @@ class SamplerProcess:
             time.sleep(0.002)
         return os.waitstatus_to_exitcode(ended[1]) if pid else 0
 
-    def _be_the_child(self, host: Host, pipe: Connection, parent: int) -> None:
+    def _be_the_child(self, host: Any, pipe: Connection, parent: int) -> None:
         status = 1
         try:
             gc.freeze()  # a collection would write to every page that the two still share
@@ -129,11 +128,11 @@ class SamplerProcess:
         finally:
             os._exit(status)
 
-    def _sample(self, host: Host, pipe: Connection) -> None:
+    def _sample(self, host: Any, pipe: Connection) -> None:
         flags, bell, store, ring_bell = self._flags, self._bell, self._ring.put, os.eventfd_write
 
-        def put(start: int, index: int, instant: float, discarded: int, codes: list[int]) -> None:
-            store(start, index, instant, discarded, codes)
+        def put(start: int, index: int, instant: float, discarded: int, counts: Any) -> None:
+            store(start, index, instant, discarded, counts)
             ring_bell(bell, 1)
 
         def tell(news: News) -> None:
@@ -148,6 +147,16 @@ class SamplerProcess:
                 flags[_ORDERS] = 0
                 while not sampler.task or pipe.poll():
                     sampler.assign(pipe.recv())
+                if sampler.task.daq.buffered:
+                    self._work_patiently(sampler)
                 while sampler.task and not flags[_ORDERS]:
                     sampler.work()
         sampler.assign(None)
+
+    def _work_patiently(self, sampler: Sampler) -> None:
+        """Frames that can wait in their own buffer are never written over unread ones."""
+        while sampler.task and not self._flags[_ORDERS]:
+            if self._ring.full:
+                time.sleep(_ROOM)
+            else:
+                sampler.work()

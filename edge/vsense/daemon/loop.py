@@ -1,35 +1,50 @@
 """The estimating half's path: take what has arrived, step, publish.
 
-One frame goes the quickest way. A backlog goes as one block, which costs less for each frame.
+One frame goes the quickest way. More go as a block, which costs less for each of them.
 Nothing here logs, touches a disk, or makes garbage that needs collecting.
 """
 
 from collections.abc import Mapping, Sequence
-from math import nan
 from time import perf_counter
 from typing import Any, Protocol
 
+import numpy as np
+from numpy.typing import NDArray
+
 from vsense.daemon.config import Config
 from vsense.daemon.health import Ledger
+from vsense.daemon.intake import Intake, Rows
 from vsense.daemon.ring import Entry
 from vsense.daemon.sampler import Calibrated
-from vsense.daemon.scaling import Scaling
 from vsense.daemon.wallclock import WallClock
 from vsense.estimation.runner import Runner, Steps
 from vsense.flags import Flags
 from vsense.model import Array
 
-_SMALLEST_BLOCK = 32  # frames; fewer are cheaper one by one
+_SMALLEST_BLOCK = 32  # single frames; fewer are cheaper one by one
 
 
 class Sink(Protocol):
-    """Where a run's results go: a `vsense.publish.stream.Stream`, or a list.
-
-    If it has a `catch_up`, that gets the estimates which the estimator's state has already left.
-    """
+    """Where a run's results go: a `vsense.publish.stream.Stream`, or arrays."""
 
     def publish(
-        self, t: float, seq: int, flags: int, values: Array, readings: Sequence[float]
+        self,
+        t: float,
+        seq: int,
+        flags: int,
+        values: Array,
+        readings: Sequence[float],
+        error_scale: float,
+    ) -> None: ...
+
+    def publish_block(
+        self,
+        t: Array,
+        seq: int,
+        flags: NDArray[np.uint8],
+        values: Array,
+        readings: Array,
+        error_scale: Array,
     ) -> None: ...
 
     def report(self, health: Mapping[str, Any]) -> None: ...
@@ -48,11 +63,15 @@ class Loop:
     ) -> None:
         self.runner, self.clock, self.ledger = runner, WallClock(time), Ledger()
         self.began = self.instant = time.monotonic()  # of the run, and of the newest sample
-        self._config, self._calibrations, self._now = config, calibrations, time.monotonic
-        self._publish, self._catch_up = sink.publish, getattr(sink, "catch_up", sink.publish)
+        self._config, self._sink, self._now = config, sink, time.monotonic
+        self._publish = sink.publish
+        self._intake = Intake(
+            config.daq, config.sensors, calibrations, config.resampler, config.faults.max_gap
+        )
+        self._in_blocks = config.daq.buffered or config.resampler is not None
         self._to_unix = self.clock.offset - config.model.delay
-        self._adc_delay = config.plan.delay
-        self._start = self._origin = 0  # the ADC's start in force, and the index of period 0
+        self._input_delay = config.input_delay
+        self._origin: int | None = None  # the index of period 0
         self._pending = 0  # flags for the next estimate
 
     def check_clock(self) -> None:
@@ -61,79 +80,75 @@ class Loop:
             self._pending = int(Flags.CLOCK_STEP)
 
     def follow(self, entries: list[Entry], until: float) -> None:
-        """Publish an estimate for each frame, until the run has that many periods."""
-        runner, done = self.runner, 0
-        while done < len(entries) and runner.seq < until:
-            start, index, instant, _, codes = entries[done]
-            if start != self._start:
-                self._calibrate(start, index, instant)
-            if index - self._origin != runner.seq:
-                self._bridge(index - self._origin - runner.seq, instant)
-            if len(entries) - done >= _SMALLEST_BLOCK:
-                count = _unbroken(entries, done, until - runner.seq)
-                if count >= _SMALLEST_BLOCK:
-                    self._run(entries[done : done + count])
-                    done += count
-                    continue
-            self._step(instant, codes)
-            done += 1
+        """Publish an estimate for each period, until the run has that many."""
+        runner = self.runner
+        if self._in_blocks or len(entries) >= _SMALLEST_BLOCK:
+            began = perf_counter()
+            for rows in self._intake.rows(entries):
+                if runner.seq < until:
+                    self._reach(rows.first, float(rows.instants[0]))
+                    self._run(rows.part(0, int(min(max(until - runner.seq, 1), rows.end))), began)
+                    began = perf_counter()
+            return
+        for start, index, instant, _, counts in entries:
+            if runner.seq >= until:
+                return
+            if index - runner.seq != self._origin:
+                self._reach(index, instant)
+            self._step(start, instant, counts)
 
-    def _step(self, instant: float, codes: list[int]) -> None:
+    def _step(self, start: int, instant: float, counts: list[float]) -> None:
         runner, ledger, began = self.runner, self.ledger, perf_counter()
-        readings, marks = self._scaling.one(codes)
+        readings, marks = self._intake.scaling(start).one(counts)
         values = runner.step(readings, marks)
         flags = runner.flags | self._pending
-        self._publish(instant + self._to_unix, runner.seq - 1, flags, values, readings)
+        t = instant + self._to_unix
+        self._publish(t, runner.seq - 1, flags, values, readings, runner.error_scale)
 
         ledger.step_times.append(perf_counter() - began)
-        ledger.lateness.append(self._now() - instant - self._adc_delay)
+        ledger.lateness.append(self._now() - instant - self._input_delay)
         if flags:
             ledger.flagged += 1
             ledger.flags |= flags
             self._pending = 0
         self.instant = instant
 
-    def _run(self, entries: list[Entry]) -> None:
-        began, instants = perf_counter(), [entry[2] for entry in entries]
-        readings, marks = self._scaling.many([entry[4] for entry in entries])
-        self._send(instants, self.runner.run(readings, marks), readings.tolist())
+    def _run(self, rows: Rows, began: float) -> None:
+        ledger, count = self.ledger, len(rows.instants)
+        marks = rows.marks if rows.marks.any() else None
+        self._send(rows.instants, self.runner.run(rows.readings, marks), rows.readings)
 
-        each, sent = (perf_counter() - began) / len(entries), self._now() - self._adc_delay
-        self.ledger.step_times.extend([each] * len(entries))
-        self.ledger.lateness.extend([sent - instant for instant in instants])
-        self.instant = instants[-1]
+        lateness = self._now() - self._input_delay - rows.instants
+        ledger.step_times.frombytes(np.full(count, (perf_counter() - began) / count).tobytes())
+        ledger.lateness.frombytes(np.maximum(lateness, 0.0).tobytes())  # a recording comes early
+        if (missing := np.isnan(rows.readings)).any():
+            ledger.filled += int(missing.any(axis=1).sum())
+        self.instant = float(rows.instants[-1])
 
-    def _bridge(self, gap: int, instant: float) -> None:
-        """Cross the periods that were missed before the frame at `instant`."""
-        steps, period = self.runner.skip(gap), (instant - self.instant) / (gap + 1)
-        if filled := len(steps.flags):
-            instants = [instant - (filled - row) * period for row in range(filled)]
-            self._send(instants, steps, [[nan] * len(self._config.sensors)] * filled)
-        self.ledger.filled += filled
-        self.ledger.lost += gap - filled
-
-    def _send(self, instants: list[float], steps: Steps, readings: list[list[float]]) -> None:
-        last, flags = self.runner.seq - 1, steps.flags.tolist()
-        flags[0], self._pending = flags[0] | self._pending, 0
-        for row, seq in enumerate(range(last + 1 - len(flags), last + 1)):
-            send = self._publish if seq == last else self._catch_up
-            send(instants[row] + self._to_unix, seq, flags[row], steps.values[row], readings[row])
-            self.ledger.flags |= flags[row]
-        self.ledger.flagged += len(flags) - flags.count(0)
-
-    def _calibrate(self, start: int, index: int, instant: float) -> None:
-        if not self._start:
+    def _reach(self, index: int, instant: float) -> None:
+        """Cross the periods that were missed before the one that has this index and instant."""
+        runner = self.runner
+        if self._origin is None:
             self._origin = index
             self.began = instant - 1 / self._config.model.sample_rate
             self.ledger.since = self.instant = self.began
-        self._start = start
-        self._scaling = Scaling(self._config, *self._calibrations[start][1:])
+        if not (gap := index - self._origin - runner.seq):
+            return
+        steps = runner.skip(gap)
+        if filled := len(steps.flags):
+            instants = np.linspace(self.instant, instant, gap + 2)[1:-1]
+            self._send(instants, steps, np.full((filled, len(self._config.sensors)), np.nan))
+            if self._config.daq.buffered:  # the gap's length is an estimate, so the state is too
+                runner.restart()
+        self.ledger.filled += filled
+        self.ledger.lost += gap - filled
 
-
-def _unbroken(entries: list[Entry], first: int, most: float) -> int:
-    """How many entries from `first` on follow each other, within one start of the ADC."""
-    start, index = entries[first][:2]
-    count, most = 1, min(most, len(entries) - first)
-    while count < most and entries[first + count][:2] == (start, index + count):
-        count += 1
-    return count
+    def _send(self, instants: Array, steps: Steps, readings: Array) -> None:
+        flags, first = steps.flags, self.runner.seq - len(instants)
+        flags[0] |= self._pending
+        self._pending = 0
+        t = instants + self._to_unix
+        self._sink.publish_block(t, first, flags, steps.values, readings, steps.error_scale)
+        if flagged := np.count_nonzero(flags):
+            self.ledger.flagged += int(flagged)
+            self.ledger.flags |= int(np.bitwise_or.reduce(flags))

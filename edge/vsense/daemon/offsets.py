@@ -31,7 +31,7 @@ def read_offsets(path: Path) -> dict[str, Offset]:
     offsets = {}
     for table in read_settings(path, "offsets file").allow("sensor").tables("sensor"):
         table.allow("name", "offset", "setup")
-        volts = table.number("offset", above=-10, below=10)
+        volts = table.number("offset")
         offsets[table.text("name")] = Offset(volts, table.text("setup"))
     return offsets
 

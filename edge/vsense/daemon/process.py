@@ -4,7 +4,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 
 from vsense.daemon.service import Daemon
@@ -14,7 +14,12 @@ log = logging.getLogger("vsense")
 
 def serve(daemon: Daemon, periods: int | None = None) -> None:
     """Run in the main thread. SIGTERM and SIGINT stop the daemon, and SIGHUP reloads it."""
-    with _logging(), _signals(daemon):
+    actions = {
+        signal.SIGTERM: daemon.stop,
+        signal.SIGINT: daemon.stop,
+        signal.SIGHUP: daemon.reload,
+    }
+    with logging_to_stderr(), on_signals(actions):
         daemon.run(periods)
         log.info(
             "stopped after %(periods)d sample periods: %(good)d good, %(flagged)d flagged, "
@@ -24,13 +29,11 @@ def serve(daemon: Daemon, periods: int | None = None) -> None:
 
 
 @contextmanager
-def _signals(daemon: Daemon) -> Iterator[None]:
-    handlers = {
-        signal.SIGTERM: lambda *_: daemon.stop(),
-        signal.SIGINT: lambda *_: daemon.stop(),
-        signal.SIGHUP: lambda *_: daemon.reload(),
-    }
-    before = {number: signal.signal(number, handler) for number, handler in handlers.items()}
+def on_signals(actions: Mapping[signal.Signals, Callable[[], object]]) -> Iterator[None]:
+    def act(number: int, _: object) -> None:
+        actions[signal.Signals(number)]()
+
+    before = {number: signal.signal(number, act) for number in actions}
     try:
         yield
     finally:
@@ -39,13 +42,15 @@ def _signals(daemon: Daemon) -> Iterator[None]:
 
 
 @contextmanager
-def _logging() -> Iterator[None]:
+def logging_to_stderr() -> Iterator[None]:
     handler = _log_handler()
     log.addHandler(handler)
+    level = log.level
     log.setLevel(logging.INFO)
     try:
         yield
     finally:
+        log.setLevel(level)
         log.removeHandler(handler)
 
 

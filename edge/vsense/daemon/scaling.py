@@ -1,12 +1,13 @@
-"""The ADC's codes as readings in SI units, marked where they are at the end of their range."""
+"""A converter's counts as readings in SI units, marked where they are at the end of their range."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vsense.adc.registers import CODE_MAX, CODE_MIN
-from vsense.daemon.config import Config
+from vsense.daemon.sampler import Calibrated
+from vsense.daemon.sensors import WiredSensor
+from vsense.daq.protocol import Daq
 from vsense.flags import Flags
 from vsense.model import Array
 
@@ -14,32 +15,36 @@ _CLIPPED = int(Flags.CLIPPED)
 
 
 class Scaling:
-    """It holds for one calibration of the ADC. Codes beyond the last sensor's are ignored."""
+    """It holds for one calibration of the converter."""
 
-    def __init__(
-        self, config: Config, volts_per_count: Sequence[float], zero_volts: Sequence[float]
-    ) -> None:
-        self._terms: list[tuple[float, float, int, int]] = []
-        for index, sensor in enumerate(config.sensors):
-            per_count, zero = volts_per_count[index], zero_volts[index]
-            low, high = (round((volts - zero) / per_count) for volts in config.valid_volts(index))
+    def __init__(self, daq: Daq, sensors: Sequence[WiredSensor], calibration: Calibrated) -> None:
+        self._terms: list[tuple[int, float, float, float, float]] = []
+        lowest, highest = daq.counts
+        for index, (column, sensor) in enumerate(zip(daq.columns, sensors, strict=True)):
+            per_count, zero = calibration.volts_per_count[column], calibration.zero_volts[column]
+            low, high = ((end - zero) / per_count for end in daq.valid_volts(index, sensor.range))
             scale = per_count / sensor.volts_per_unit
             shift = (zero - sensor.offset) / sensor.volts_per_unit
-            self._terms.append((scale, shift, max(low, CODE_MIN), min(high, CODE_MAX)))
+            self._terms.append((column, scale, shift, max(low, lowest), min(high, highest)))
+        self._columns = list(daq.columns)
+        self._arrays = np.transpose(self._terms)[1:, :, None]
 
-    def one(self, codes: Sequence[int]) -> tuple[list[float], list[int] | None]:
+    def one(self, counts: Sequence[float]) -> tuple[list[float], list[int] | None]:
         """The readings of a frame, and their marks if any is clipped."""
         readings: list[float] = []
         marks = None
-        for (scale, shift, low, high), code in zip(self._terms, codes):  # noqa: B905
-            if not low < code < high:
+        for column, scale, shift, low, high in self._terms:
+            count = counts[column]
+            if count <= low or count >= high:
                 marks = marks or [0] * len(self._terms)
                 marks[len(readings)] = _CLIPPED
-            readings.append(code * scale + shift)
+            readings.append(count * scale + shift)
         return readings, marks
 
-    def many(self, frames: Sequence[Sequence[int]]) -> tuple[Array, NDArray[np.uint8]]:
-        codes = np.array(frames)[:, : len(self._terms)]
-        scale, shift, low, high = np.transpose(self._terms)
-        marks = _CLIPPED * ((codes <= low) | (codes >= high))
-        return codes * scale + shift, marks.astype(np.uint8)
+    def many(self, frames: Array) -> tuple[Array, NDArray[np.uint8]]:
+        counts = frames.T[self._columns]  # numpy is quick along long rows, and slow across short
+        scale, shift, low, high = self._arrays
+        clipped = (counts <= low) | (counts >= high)
+        with np.errstate(over="ignore", invalid="ignore"):  # a pipe can hold any bits
+            readings = counts * scale + shift
+        return readings.T, clipped.T.view(np.uint8) * np.uint8(_CLIPPED)

@@ -1,15 +1,22 @@
-"""How each sensor is wired and scaled: the [[sensor]] tables of the daemon's config."""
+"""How each sensor is scaled: what the [[sensor]] tables of the daemon's config have in common."""
 
 from dataclasses import dataclass
 
-from vsense.adc.wiring import Input, Wiring
-from vsense.errors import InputError, suggestion
+from vsense.daq.kinds import AnyWiring
+from vsense.errors import suggestion
 from vsense.model import Model
+from vsense.support.advisory import Advisory
 from vsense.support.settings import Table
 
-# Just inside the voltages at which a pin stops following its input, by whether it is buffered.
-_PIN_RANGE = {False: (-0.09, 5.09), True: (0.01, 2.99)}
-_LARGEST_VOLTS = 10.0
+SENSOR_KEYS = ("name", "input", "volts_per_unit", "offset", "range", "quantity")
+UNITS = {
+    "force": "N",
+    "displacement": "m",
+    "velocity": "m/s",
+    "acceleration": "m/s²",
+    "strain": "m/m",
+    "stress": "Pa",
+}
 _SMALLEST_SENSITIVITY = 1e-15
 
 
@@ -21,65 +28,65 @@ class WiredSensor:
     offset: float = 0.0
     range: tuple[float, float] | None = None
 
-    def valid_volts(self, wiring: Wiring, index: int) -> tuple[float, float]:
-        """The span that both the sensor and the ADC follow.
 
-        A single-ended pin saturates near ground, far from the end of the ADC's codes. Unless a
-        range says otherwise, AINCOM is taken to be at ground.
-        """
-        wired = wiring.inputs[index]
-        full_scale = 2 * wiring.vref / wired.gain
-        single_ended = _PIN_RANGE[wiring.buffer] if wired.negative is None else None
-        low, high = self.range or single_ended or (-full_scale, full_scale)
-        return max(low, -full_scale), min(high, full_scale)
+def named_sensors(config: Table) -> dict[str, Table]:
+    found: dict[str, Table] = {}
+    for table in config.tables("sensor"):
+        if (name := table.text("name")) in found:
+            table.fail("name", f"{name!r} is already wired by {found[name].place}")
+        found[name] = table
+    return found
 
 
 def match_sensors(config: Table, model: Model) -> list[Table]:
-    """One table for each of the model's sensors, in the model's order."""
+    """One table for each of the model's sensors, in the model's order. There may be others."""
     names = [sensor.name for sensor in model.sensors]
     spellings = {name.casefold(): name for name in names}
     found: dict[str, Table] = {}
-    for table in config.tables("sensor"):
-        table.allow("name", "input", "gain", "volts_per_unit", "offset", "range")
-        given = table.text("name")
+    others = []
+    for given, table in named_sensors(config).items():
         name = given if given in names else spellings.get(given.casefold())
         if name is None:
-            table.fail("name", f"the model has no sensor {given!r}; {suggestion(given, names)}")
-        if name in found:
+            others.append(table)
+        elif found.setdefault(name, table) is not table:
             table.fail("name", f"{name!r} is already wired by {found[name].place}")
-        found[name] = table
     if missing := [name for name in names if name not in found]:
+        for table in others:
+            if _may_be_a_slip(table, model):
+                given = table.text("name")
+                table.fail("name", f"the model has no sensor {given!r}; {suggestion(given, names)}")
         config.fail("", f"add a [[sensor]] table for the model's {', '.join(map(repr, missing))}")
+    for sensor in model.sensors:
+        table = found[sensor.name]
+        if table.choice("quantity", tuple(UNITS), sensor.quantity) != sensor.quantity:
+            table.fail("quantity", f"in the model, {sensor.name!r} measures {sensor.quantity}")
     return [found[name] for name in names]
 
 
-def read_inputs(tables: list[Table]) -> tuple[Input, ...]:
-    inputs = tuple(_read_input(table) for table in tables)
-    users: dict[int, Table] = {}
-    for table, wired in zip(tables, inputs, strict=True):
-        if users.setdefault(wired.mux, table) is not table:
-            table.fail("input", f"is already that of {users[wired.mux].text('name')!r}")
-    return inputs
+def unused_sensors(config: Table, model: Model) -> list[str]:
+    """A notice for each table that the model has no use for, unless that is plainly meant."""
+    used = {table.place for table in match_sensors(config, model)}
+    return [
+        Advisory(
+            f"{table.where()}: the model has no sensor {name!r}, so the daemon passes it over",
+            "if it is there for `vsense acquire`, give it a quantity",
+        )
+        for name, table in named_sensors(config).items()
+        if table.place not in used and _may_be_a_slip(table, model)
+    ]
 
 
-def read_sensors(tables: list[Table], wiring: Wiring) -> tuple[WiredSensor, ...]:
+def _may_be_a_slip(table: Table, model: Model) -> bool:
+    return "quantity" not in table and table.text("name") not in model.names
+
+
+def read_sensors(tables: list[Table], wiring: AnyWiring) -> tuple[WiredSensor, ...]:
     sensors = tuple(_read_sensor(table) for table in tables)
     for index, table in enumerate(tables):
-        low, high = sensors[index].valid_volts(wiring, index)
+        low, high = wiring.valid_volts(index, sensors[index].range)
         if low >= high:
-            table.fail("range", "the ADC cannot read any of it at this gain")
+            table.fail("range", "the converter cannot read any of it")
     return sensors
-
-
-def _read_input(table: Table) -> Input:
-    pins = table.integers("input", at_least=0, at_most=7)
-    if len(pins) not in (1, 2):
-        table.fail("input", "expected one pin against AINCOM, or a [positive, negative] pair")
-    gain = table.integer("gain", 1)
-    try:
-        return Input(pins[0], pins[1] if len(pins) == 2 else None, gain)
-    except InputError as error:
-        table.fail("", str(error))
 
 
 def _read_sensor(table: Table) -> WiredSensor:
@@ -89,5 +96,5 @@ def _read_sensor(table: Table) -> WiredSensor:
     span = table.numbers("range", None, count=2)
     if span and span[0] >= span[1]:
         table.fail("range", f"expected [low, high] in volts, got {list(span)}")
-    offset = table.number("offset", 0.0, above=-_LARGEST_VOLTS, below=_LARGEST_VOLTS)
+    offset = table.number("offset", 0.0)
     return WiredSensor(volts_per_unit, offset, (span[0], span[1]) if span else None)

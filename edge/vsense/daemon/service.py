@@ -10,7 +10,6 @@ from contextlib import ExitStack
 from math import inf
 from typing import Any, Protocol, Self
 
-from vsense.adc.host import Host
 from vsense.daemon.acquisition import Acquisition
 from vsense.daemon.config import Config
 from vsense.daemon.loop import Sink
@@ -44,7 +43,7 @@ class Outlet(Protocol):
 
 
 class Daemon:
-    """Starts its sampler and binds at once, and touches the ADC only in `run`.
+    """Starts its sampler and binds at once, and touches the converter only in `run`.
 
     `stop` and `reload` may be called from a signal handler or another thread. A reload gets its
     config from `reread`.
@@ -53,7 +52,7 @@ class Daemon:
     def __init__(
         self,
         config: Config,
-        host: Host,
+        host: Any,
         *,
         reread: Callable[[], Config] | None = None,
         notifier: Notifier | None = None,
@@ -67,7 +66,7 @@ class Daemon:
         self._reload_error: str | None = None
         self._health: dict[str, Any] = {}
         self._resources = ExitStack()
-        self._acquisition = Acquisition(host)  # first: a forked sampler must not hold the socket
+        self._acquisition = Acquisition(host, config.daq)  # first: it must not hold the socket
         try:
             self._outlet = bind(config.publish)
         except BaseException:
@@ -79,9 +78,9 @@ class Daemon:
         return self._outlet.endpoint
 
     def run(self, periods: int | None = None) -> None:
-        """Stream until stopped, or for so many sample periods.
+        """Stream until stopped, until the input ends, or for so many sample periods.
 
-        An ADC that fails to start raises `HardwareError`. Later faults are recovered from, but
+        A converter that fails to start raises `HardwareError`. Later faults are recovered from, but
         a sampler that dies or hangs raises `VsenseError`.
         """
         try:
@@ -116,7 +115,7 @@ class Daemon:
     def _serve(self, periods: float) -> None:
         acquisition, now = self._acquisition, self._acquisition.sampling.time.monotonic
         due = now() + REPORT_INTERVAL
-        while not self._stopping and self._session.elapsed() < periods:
+        while not (self._stopping or acquisition.ended) and self._session.elapsed() < periods:
             self._notifier.status(self._status())
             heard = acquisition.heard
             self._session.work(periods)
@@ -137,11 +136,11 @@ class Daemon:
     def _status(self) -> str:
         """Deploy keeps a release only while this starts with "streaming"."""
         if not self._acquisition.streaming:
-            return f"recovering: {self._acquisition.fault}"
+            return f"recovering: {self._session.fault()}"
         condition, flags = self._session.condition, self._health.get("flags", 0)
         state = "streaming" if condition.proven else "starting"
         notes = [f"flagged {flag.name}" for flag in _NEEDS_ATTENTION if flags & flag.value]
-        notes += condition.warnings.values()
+        notes += filter(None, [*condition.warnings.values(), self._acquisition.warning])
         if self._reload_error:
             notes.append(f"reload failed: {self._reload_error}")
         state = "overloaded" if condition.overloaded else state
@@ -159,7 +158,7 @@ class Daemon:
         for warning in (*config.warnings, *self._outlet.warnings):
             log.warning("%s", warning)
         log.info("publishing on %s: %s", self.endpoint, config.summary)
-        self._acquisition.assign(Task(config.wiring, config.plan, config.realtime, required))
+        self._acquisition.assign(Task(config.daq, config.realtime, required))
         self._session = Session(config, self._acquisition, self._outlet.begin)
 
     def _rebind(self, settings: PublishSettings) -> None:
@@ -184,9 +183,11 @@ class Daemon:
 
     def _switch(self, config: Config) -> None:
         old = self.config
-        for key in ("spi_bus", "drdy"):  # the lock and the libraries were chosen for these
-            if getattr(config.wiring, key) != getattr(old.wiring, key):
-                raise InputError(f"a change of adc.{key} needs a restart")
+        for key, value in old.daq.fixed.items():
+            if config.daq.fixed.get(key) != value:
+                raise InputError(f"a change of {key} needs a restart")
+        if old.daq.buffered and config.realtime != old.realtime:  # a pipe cannot be begun again
+            raise InputError("a change of [realtime] needs a restart")
         try:
             self._open(config)
         except VsenseError:

@@ -32,13 +32,18 @@ class Session:
         loop, take = self.loop, self._acquisition.take
         runner, end = loop.runner, min(loop.runner.seq + self._slice, periods)
         loop.check_clock()
-        while runner.seq < end and (entries := take()):
-            loop.follow(entries, periods)
+        while runner.seq < end:
+            loop.follow(entries := take(), periods)
+            if not entries:
+                break
 
     def elapsed(self) -> float:
         """Sample periods so far, counting those of an outage that is still going on."""
         silence = 0.0 if self._acquisition.streaming else self._time.monotonic() - self.loop.instant
         return self.loop.runner.seq + silence * self._rate
+
+    def fault(self) -> str:
+        return self._acquisition.fault or "waiting for the first samples"
 
     def health(self) -> dict[str, Any]:
         """The counters, and a summary of the time since the last call."""
@@ -46,8 +51,8 @@ class Session:
         faults = acquisition.faults - self._earlier_faults
         report = {
             "state": "streaming" if acquisition.streaming else "recovering",
-            "fault": acquisition.fault if faults or not acquisition.streaming else None,
-            "uptime": self._time.monotonic() - loop.began,
+            "fault": self.fault() if faults or not acquisition.streaming else None,
+            "uptime": max(self._time.monotonic(), loop.instant) - loop.began,
             **loop.ledger.totals(loop.runner.seq),
             "discarded": acquisition.discarded - self._earlier_discarded,
             "restarts": loop.runner.restarts,
@@ -61,4 +66,4 @@ class Session:
         }
         if (stiffness := loop.runner.stiffness) is not None:
             report["stiffness"] = stiffness
-        return report | self.condition.judge(report)
+        return report | self.condition.judge(report, acquisition.warning)

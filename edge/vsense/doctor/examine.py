@@ -1,39 +1,39 @@
 """The order of the checks, and which of them a failure rules out."""
 
+import os
+import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from multiprocessing import Pipe
+from typing import Any
 
-from vsense.adc.host import Host
-from vsense.adc.wiring import Input, Wiring
 from vsense.daemon.config import Config
 from vsense.daemon.lock import hold_bus
 from vsense.daemon.realtime import realtime
-from vsense.doctor.access import check_access
-from vsense.doctor.converter import check_chip, check_inputs, start_threads
-from vsense.doctor.finding import Finding
-from vsense.doctor.machine import Machine
+from vsense.daq.kinds import DEFAULT_WIRING, AnyWiring, Checks, checks_of, real_host
+from vsense.doctor.inputs import check_inputs
 from vsense.doctor.pace import check_capacity, check_loop, check_running_daemon, check_step
 from vsense.doctor.system import check_board, check_system
 from vsense.errors import VsenseError
 from vsense.support.advisory import Advisory
-
-_DEFAULT_WIRING = Wiring((Input(0),))
+from vsense.support.finding import Finding
+from vsense.support.machine import Machine
 
 
 def examine(machine: Machine, config: Config | None) -> Iterator[Finding]:
-    wiring = config.wiring if config else _DEFAULT_WIRING
-    board = check_board(machine)
-    if machine.is_pi or machine.path(wiring.spi_path).exists():
-        yield board
-        yield from (access := list(check_access(machine, wiring)))
+    wiring = config.wiring if config else DEFAULT_WIRING
+    checks, board = checks_of(wiring), check_board(machine)
+    if absent := checks.absent(machine):
+        yield replace(board, status="fail")
+        yield Finding("ADC", "skip", absent)
+    else:
+        yield board if checks.needs_a_pi else replace(board, status="ok", remedy="", mend="")
+        yield from (access := list(checks.access(machine)))
         if any(finding.status == "fail" for finding in access):
             yield Finding("ADC", "skip", "out of reach until the failures above are fixed")
         else:
-            yield from _examine_adc(machine, wiring, config)
-    else:
-        yield replace(board, status="fail")
-        yield Finding("ADC", "skip", f"there is no {wiring.spi_path}")
+            yield from _examine_converter(machine, wiring, checks, config)
     if config:
         yield check_step(config.model)
         yield check_capacity(config)
@@ -41,10 +41,13 @@ def examine(machine: Machine, config: Config | None) -> Iterator[Finding]:
             yield Finding.of("config", "warn", warning)
     else:
         yield Finding("model", "skip", "name a config with --config to check inputs and speed")
-    yield from check_system(machine)  # last, so that it sees any throttling by the trial above
+    # Last, so that it sees any throttling by the trial above.
+    yield from check_system(machine, timed=not (config and config.daq.buffered))
 
 
-def _examine_adc(machine: Machine, wiring: Wiring, config: Config | None) -> Iterator[Finding]:
+def _examine_converter(
+    machine: Machine, wiring: AnyWiring, checks: Checks, config: Config | None
+) -> Iterator[Finding]:
     with ExitStack() as held:
         try:
             held.enter_context(hold_bus(wiring))
@@ -53,23 +56,46 @@ def _examine_adc(machine: Machine, wiring: Wiring, config: Config | None) -> Ite
             yield from check_running_daemon(config) if config else ()
             return
         try:
-            host = machine.host(wiring)
+            host = (machine.host or real_host)(wiring)
         except VsenseError as error:
             yield Finding("libraries", "fail", str(error), "see docs/troubleshooting.md")
             return
-        yield from (chip := list(_measure(wiring, config, host)))
-        if config and all(each.status != "fail" or each.check == "inputs" for each in chip):
+        yield from (found := _apart(_measure(checks, config, host), host))
+        sound = all(each.status != "fail" or each.check == "inputs" for each in found)
+        # A buffered converter's pace is a matter of capacity alone, and a pipe cannot be reopened.
+        if config and sound and not config.daq.buffered:
             yield check_loop(config, host)
 
 
-def _measure(wiring: Wiring, config: Config | None, host: Host) -> Iterator[Finding]:
+def _apart(findings: Iterator[Finding], host: Any) -> list[Finding]:
+    """Measure in a child, since a driver's threads must not be there when the trial forks."""
+    if host.sampling:
+        return list(findings)
+    ours, theirs = Pipe(duplex=False)
+    if not (child := os.fork()):
+        try:
+            theirs.send(list(findings))
+        except Exception:
+            traceback.print_exc()
+        finally:
+            os._exit(0)
+    theirs.close()
+    try:
+        return list(ours.recv())
+    except EOFError:
+        return [Finding("libraries", "fail", "the driver crashed", "see the messages above")]
+    finally:
+        os.waitpid(child, 0)
+
+
+def _measure(checks: Checks, config: Config | None, host: Any) -> Iterator[Finding]:
     """With the sampler's settings, which end before the daemon's trial takes them itself."""
     with ExitStack() as held:
         if config and config.realtime:
-            start_threads(wiring, host)
+            checks.start_threads(host)
             yield _realtime_finding(held.enter_context(realtime(config.realtime, host.scheduler)))
-        yield from (chip := list(check_chip(wiring, host)))
-        if config and all(finding.status != "fail" for finding in chip):
+        yield from (device := list(checks.device(host)))
+        if config and all(finding.status != "fail" for finding in device):
             yield from check_inputs(config, host)
 
 

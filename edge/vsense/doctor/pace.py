@@ -9,16 +9,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from vsense.adc.host import Host
 from vsense.daemon.capacity import capacity, round_down
 from vsense.daemon.condition import BEHIND, MANY_MISSED
 from vsense.daemon.config import Config
 from vsense.daemon.service import Daemon
-from vsense.doctor.finding import Finding
 from vsense.errors import VsenseError
 from vsense.estimation.estimator import Estimator
 from vsense.model import Model
 from vsense.subscribe.subscriber import Subscriber
+from vsense.support.finding import Finding
 from vsense.wire.endpoints import local_address
 from vsense.wire.messages import Health
 
@@ -35,7 +34,7 @@ _HASTEN = (
 
 
 def check_step(model: Model) -> Finding:
-    """The matrix product alone, which needs no ADC."""
+    """The matrix product alone, which needs no converter."""
     advance, sample = Estimator(model).advance, [0.0] * len(model.sensors)
     times = []
     for _ in range(_STEPS):
@@ -61,19 +60,21 @@ def check_capacity(config: Config) -> Finding:
     return Finding("capacity", "ok", text)
 
 
-def check_loop(config: Config, host: Host) -> Finding:
+def check_loop(config: Config, host: Any) -> Finding:
     """Run the daemon itself for a moment. If it cannot keep up, try lower rates until it can."""
     finding, rate = _trial(config, host, _TRIAL_SECONDS), config.model.sample_rate
+    unhurried = replace(config.wiring, rate=None, data_rate=None)  # type: ignore[arg-type,call-arg]
     for _ in range(_LOWER_RATES if finding.status != "ok" else 0):
         rate = round_down(_LOWER * rate)
         model = replace(config.model, sample_rate=rate, adc_data_rate=None)
-        if _trial(replace(config, model=model, data_rate=None), host, _SHORT_TRIAL).status == "ok":
+        slower = replace(config, model=model, wiring=unhurried, data_rate=None)
+        if _trial(slower, host, _SHORT_TRIAL).status == "ok":
             remedy = f"a sample_rate of {rate:g} Hz works here; to keep yours, {finding.remedy}"
             return Finding(finding.check, finding.status, finding.text, remedy)
     return finding
 
 
-def _trial(config: Config, host: Host, seconds: float) -> Finding:
+def _trial(config: Config, host: Any, seconds: float) -> Finding:
     """It publishes where nobody listens."""
     publish = replace(config.publish, endpoint="tcp://127.0.0.1:*")
     try:
@@ -96,7 +97,7 @@ def _unlogged() -> Iterator[None]:
 
 
 def check_running_daemon(config: Config) -> Iterator[Finding]:
-    """While a daemon holds the ADC, its health messages stand in for measurements."""
+    """While a daemon holds the converter, its health messages stand in for measurements."""
     key, address = config.publish.secret_key, local_address(config.publish.endpoint)
     reports = [] if address.endswith(":*") else _listen(address, key)
     if len(reports) < 2:
@@ -127,7 +128,7 @@ def _judge(health: Mapping[str, Any], earlier: Mapping[str, Any]) -> Finding:
     periods, lost, filled = (health[k] - earlier.get(k, 0) for k in ("periods", "lost", "filled"))
     missed = (lost + filled) / max(periods, 1)
     parts = [f"{lost + filled} of {periods} samples missed"]
-    for key, label in (("step_time", "step and publish"), ("lateness", "DRDY to sent")):
+    for key, label in (("step_time", "step and publish"), ("lateness", "converter to sent")):
         if health[key]:
             times = ", ".join(f"{rank} {value * 1e6:.0f}" for rank, value in health[key].items())
             parts.append(f"{label}: {times} µs")

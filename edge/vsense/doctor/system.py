@@ -4,9 +4,8 @@ import re
 import subprocess
 from collections.abc import Iterator
 
-from vsense.doctor.access import BOOT_CONFIG
-from vsense.doctor.finding import Finding
-from vsense.doctor.machine import Machine
+from vsense.support.finding import Finding
+from vsense.support.machine import BOOT_CONFIG, Machine
 
 _GOVERNORS = "/sys/devices/system/cpu/cpufreq/policy*/scaling_governor"
 _THROTTLED = "/sys/devices/platform/soc/soc:firmware/get_throttled"
@@ -30,10 +29,13 @@ def check_board(machine: Machine) -> Finding:
     )
 
 
-def check_system(machine: Machine) -> Iterator[Finding]:
-    yield _governor(machine)
-    if machine.is_pi:
+def check_system(machine: Machine, timed: bool = True) -> Iterator[Finding]:
+    """`timed` if each read has a deadline, so that a varying clock matters."""
+    if timed:
+        yield _governor(machine)
+    if timed and machine.is_pi:
         yield _core_clock(machine)
+    if machine.is_pi:
         yield from _throttling(machine)
 
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from vsense.adc import messages
-from vsense.adc.host import real_host, wait_until
+from vsense.adc.host import header_gpiochip, real_host, wait_until
 from vsense.adc.wiring import Input, Wiring
 from vsense.errors import HardwareError, MissingExtra
 
@@ -50,7 +50,25 @@ def test_gpiod_1_is_refused_with_both_ways_out(libraries):
 
 def test_polling_needs_no_gpiod(libraries):
     libraries(gpiod=None)
-    assert real_host(POLL).gpio is sys.modules["RPi.GPIO"]
+    assert real_host(POLL).gpiod is None
+
+
+def test_the_gpio_library_and_its_thread_wait_for_the_sampler(libraries, tmp_path, monkeypatch):
+    (tmp_path / "RPi").mkdir()
+    (tmp_path / "RPi/GPIO.py").write_text("BCM = 11")
+    monkeypatch.syspath_prepend(tmp_path)
+    del sys.modules["RPi"], sys.modules["RPi.GPIO"]
+    host = real_host(POLL)
+    assert "RPi.GPIO" not in sys.modules
+    assert host.gpio.BCM == 11
+
+
+def test_the_header_s_chip_is_found_by_its_driver(tmp_path):
+    assert header_gpiochip(tmp_path) is None
+    for number, driver in ((0, "brcm,brcmstb-gpio"), (4, "raspberrypi,rp1-gpio")):
+        (node := tmp_path / f"sys/bus/gpio/devices/gpiochip{number}/of_node").mkdir(parents=True)
+        (node / "compatible").write_text(f"{driver}\0")
+    assert header_gpiochip(tmp_path) == "/dev/gpiochip4"
 
 
 def test_a_message_has_the_kernels_layout():

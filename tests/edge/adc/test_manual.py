@@ -9,10 +9,11 @@ import pytest
 from tests.docs import ROOT, blocks
 from tests.edge.adc.bench import Bench, steady
 from tests.edge.adc.test_timing import offer
+from vsense.adc.daq import read_inputs
 from vsense.adc.registers import GAINS
 from vsense.adc.timing import DATA_RATES, plan
 from vsense.adc.wiring import Input, Pins, Wiring
-from vsense.daemon.sensors import read_inputs, read_sensors
+from vsense.daemon.sensors import read_sensors
 from vsense.errors import InputError
 from vsense.support.settings import read_settings
 from vsense_sim.pi.speed import PI_3B_STOCK

@@ -7,6 +7,7 @@ import pytest
 
 from tests.edge import models
 from tests.edge.daemon import rig
+from vsense.adc import daq
 from vsense.cli import main
 from vsense.daemon import capacity
 from vsense.daemon.notify import Notifier
@@ -96,7 +97,7 @@ def test_the_rate_that_the_check_names_for_the_wiring_works(monkeypatch, count, 
         return health["lost"] + health["filled"]
 
     speed = replace(PI_3B, reading=70e-6)
-    with_costs(monkeypatch, speed.reading / capacity._TURN, 1e-5)
+    with_costs(monkeypatch, speed.reading / daq._TURN, 1e-5)
     found = capacity.capacity(rig.config(models.echo(count, sample_rate=float(rate))))
     assert f"{found.workable:g} Hz works" in found.shortfall.remedy
     assert 0.6 * rate < found.workable < rate

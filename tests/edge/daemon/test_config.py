@@ -14,6 +14,7 @@ from vsense.model.file import save_model
 
 SENSOR = '[[sensor]]\nname = "laser"\ninput = 0\nvolts_per_unit = 1\n'
 SMALLEST = f'model = "rig.vsm"\n{SENSOR}'
+PIPE = "[daq]\nkind = 'pipe'\nformat = 'int16'\nchannels = 1\nrate = 8000\n"
 
 
 def sensors(count):
@@ -82,6 +83,16 @@ def test_sensors_are_matched_by_name_not_by_order(tmp_path):
         (SMALLEST + "[faults]\nmismatch = 1", "noise alone"),
         (SMALLEST + "[realtime]\npriority = 100", "priority: must be at most 99"),
         (SMALLEST + "[publish]\nbatch = 0", "publish.batch"),
+        (SMALLEST + "[daq]\nrate = 5000", "daq.rate: .*cannot sample"),
+        (SMALLEST + "[daq]\npath = '-'", "daq: the key 'kind' is missing"),
+        (SMALLEST + "[daq]\nkind = 'mcc'", "daq.kind: .*did you mean 'mcc172'"),
+        (SMALLEST + "iepe = true", 'iepe: is only for kind = "mcc172"'),
+        (SMALLEST + "quantity = 'strain'", "quantity: .*measures displacement"),
+        (SMALLEST + PIPE + "[adc]\nvref = 2", 'adc: is only for kind = "ads1256"'),
+        (SMALLEST + PIPE + "baud = 9600", "daq.baud: .*need at least 160000"),
+        (SMALLEST + PIPE.replace("8000", "1e7"), "daq.rate: is too far"),
+        (SMALLEST.replace("put = 0", "put = 1") + PIPE, "input: .*channels 0 to 0, not 1"),
+        (SMALLEST + "[daq]\nkind = 'mcc172'\nrate = 51200\nboards = [0, 1, 2, 3]", "38400"),
     ],
 )
 def test_a_mistake_is_named(tmp_path, text, message):
@@ -111,6 +122,10 @@ def test_a_rate_that_the_chip_cannot_reach_is_refused(tmp_path):
             "data rate of 500, not 7500",
         ),
         (SMALLEST + "offset = 2.5\ngain = 4", None, "laser rests at 2.5 V, outside"),
+        (SMALLEST + SENSOR.replace("laser", "lazer"), None, "no sensor 'lazer'"),
+        (SMALLEST + PIPE.replace("8000", "500"), None, "true up to 200 Hz"),
+        (SMALLEST + PIPE + "path = '/dev/ttyACM0'", None, "no framing"),
+        (SMALLEST + "[daq]\nkind = 'mcc172'\nrate = 1000", None, "AC coupled at about 0.78 Hz"),
     ],
 )
 def test_a_doubtful_setting_is_warned_of(tmp_path, text, model, warning):

@@ -50,6 +50,8 @@ def test_a_sampler_that_never_sleeps_would_be_throttled_if_it_kept_its_priority(
 def test_only_a_sampler_that_never_sleeps_gives_up_its_priority(caplog):
     run_echo(1, 1000, 600)
     assert "left real-time priority" not in caplog.text
+    run_echo(3, 1000, 600, speed=replace(PI, realtime_share=1.0))  # as on Linux 6.12 and later
+    assert "left real-time priority" not in caplog.text
     run_echo(3, 1000, 600)
     assert "left real-time priority" in caplog.text
 
@@ -95,7 +97,7 @@ def test_an_estimator_too_slow_for_single_frames_keeps_up_in_blocks():
 
 
 def test_what_the_ring_cannot_hold_is_reported_lost(monkeypatch):
-    monkeypatch.setattr("vsense.daemon.ring.Ring.__init__.__defaults__", (256,))
+    monkeypatch.setattr("vsense.daemon.ring.Ring.__init__.__defaults__", (256, 8))
     run = collect(rig.config(), rig.board(None, (0.5, "stall_estimator", 0.6)), 1600)
     assert run.health[-1]["lost"] == 512
     rig.assert_honest(run)

@@ -11,6 +11,7 @@ from tests.edge.daemon import rig
 from vsense import Flags, save_model
 from vsense.cli import main
 from vsense.daemon.config import read_config
+from vsense.support.settings import Table
 from vsense_sim.collect import collect
 
 
@@ -28,6 +29,20 @@ def test_the_commands_run(tmp_path, monkeypatch, own_bus):
     save_model(models.tone(), tmp_path / "cantilever.vsm")
     rig.write_config(tmp_path, blocks("daemon", "toml")[0])
     assert [main(shlex.split(line)[1:]) for line in blocks("daemon", "sh")] == [0, 0]
+
+
+def test_each_converter_s_config_is_valid_and_its_keys_are_described(tmp_path, monkeypatch):
+    keys, allow = set(), Table.allow
+
+    def spy(table, *allowed):
+        keys.update(allowed * table.place.startswith(("daq", "sensor")))
+        return allow(table, *allowed)
+
+    monkeypatch.setattr(Table, "allow", spy)
+    configs = [read_config(rig.write_config(tmp_path, t)) for t in blocks("converters", "toml")]
+    assert [config.daq.rate for config in configs] == [8000, 48000, 10240, 2000]
+    text = page("converters") + page("daemon")
+    assert [key for key in keys if not re.search(rf"`{key}\b|^{key} =", text, re.M)] == []
 
 
 def test_every_key_of_health_and_every_flag_is_described():

@@ -22,7 +22,7 @@ def test_frames_come_out_once_and_in_order_lap_after_lap():
         assert indices(ring.read(4) + ring.read(4)) == list(range(first, first + 6))
         assert ring.read(4) == []
     fill(ring, [30])
-    assert ring.read(1) == [(1, 30, 0.03, 0, [30, -(2**23), 0, 0, 0, 0, 0, 0])]
+    assert ring.read(1) == [(1, 30, 0.03, 0, [30, -(2**23)])]
 
 
 def test_a_reader_that_was_lapped_gets_a_gap_and_no_stale_frame():
@@ -31,7 +31,7 @@ def test_a_reader_that_was_lapped_gets_a_gap_and_no_stale_frame():
     assert indices(ring.read(100)) == [16, 17, 18]
 
 
-@pytest.mark.parametrize("byte", range(0, 76, 5))
+@pytest.mark.parametrize("byte", range(0, 68, 5))
 def test_a_frame_of_which_one_byte_has_not_arrived_is_not_there_yet(byte):
     ring = Ring(8)
     fill(ring, [0])

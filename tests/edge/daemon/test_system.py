@@ -12,6 +12,7 @@ from vsense.daemon.notify import Notifier
 from vsense.daemon.process import serve
 from vsense.daemon.realtime import Realtime, realtime
 from vsense.daemon.service import Daemon
+from vsense.support.scheduler import Scheduler
 
 BEST_EFFORT = Realtime(priority=int("VSENSE_REALTIME" in os.environ), lock_memory=False)
 
@@ -58,6 +59,25 @@ def test_the_log_goes_to_the_journal_when_stderr_would(monkeypatch):
     (fault,) = [entry for entry in entries if "PRIORITY=3" in entry]
     assert fault[0].startswith("MESSAGE=ADC fault")
     assert "SYSLOG_IDENTIFIER=vsense" in fault
+
+
+@pytest.mark.parametrize(
+    ("release", "options", "share"),
+    [
+        ("6.6.51+rpt-rpi-v8", "", 0.95),
+        ("6.12.25+rpt-rpi-v8", "# CONFIG_RT_GROUP_SCHED is not set", 1.0),
+        ("6.12.25+rpt-rpi-v8", "CONFIG_RT_GROUP_SCHED=y", 0.95),
+        ("7.0.1", "", 1.0),
+    ],
+)
+def test_only_some_kernels_throttle(tmp_path, monkeypatch, release, options, share):
+    files = {"osrelease": release, "sched_rt_runtime_us": "950000", "sched_rt_period_us": "1000000"}
+    files = {f"proc/sys/kernel/{name}": text for name, text in files.items()}
+    for name, text in (files | {f"boot/config-{release}": options}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr("vsense.support.scheduler._ROOT", tmp_path)
+    assert Scheduler().realtime_share() == share
 
 
 def scheduling():

@@ -5,7 +5,7 @@ import pytest
 
 from tests.edge.daemon import rig
 from vsense.doctor.examine import examine
-from vsense.doctor.machine import Account, Machine
+from vsense.support.machine import Account, Machine
 
 HEALTHY = {
     "proc/device-tree/model": "Raspberry Pi 3 Model B Plus Rev 1.3\0",

@@ -9,8 +9,9 @@ import pytest
 from tests.edge import models
 from tests.edge.daemon import rig
 from tests.edge.doctor.complaints import complaint, named
+from vsense.adc.checks import check_chip
 from vsense.daemon.realtime import Realtime
-from vsense.doctor.converter import check_chip, check_inputs
+from vsense.doctor.inputs import check_inputs
 from vsense.doctor.pace import check_loop, check_step
 from vsense.errors import HardwareError
 from vsense_sim.pi.speed import PI_3B

@@ -6,12 +6,10 @@ import socket
 from argparse import Namespace
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from threading import Thread
 
 import pytest
 
-import vsense.doctor
 from tests.docs import ROOT
 from tests.edge import models
 from tests.edge.daemon import rig
@@ -109,7 +107,7 @@ def test_a_bus_that_is_held_by_something_silent(hands_off, monkeypatch, known):
 
 
 def test_the_manual_explains_every_check():
-    source = "".join(path.read_text() for path in Path(vsense.doctor.__path__[0]).glob("*.py"))
+    source = "".join(path.read_text() for path in (ROOT / "edge").rglob("*.py"))
     checks = set(re.findall(r'Finding\(\s*"([^"]+)"', source))
     page = (ROOT / "docs/troubleshooting.md").read_text()
     assert len(checks) > 12 and not [check for check in checks if f"`{check}`" not in page]

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pytest
 
 from tests.edge.doctor.complaints import complaint, named
+from vsense.adc.access import check_access
 from vsense.adc.wiring import Input, Wiring
-from vsense.doctor.access import check_access
-from vsense.doctor.machine import Account
 from vsense.doctor.system import check_board, check_system
+from vsense.support.machine import Account
 
 BOOT = "boot/firmware/config.txt"
 GOVERNOR = "sys/devices/system/cpu/cpufreq/policy0/scaling_governor"

@@ -1,4 +1,4 @@
-"""The result of one check."""
+"""The result of one of the doctor's checks."""
 
 from dataclasses import dataclass, field
 from typing import Literal, Self

@@ -1,18 +1,20 @@
-"""What the checks may look at. Tests give them a made-up machine."""
+"""What the doctor's checks may look at. Tests give them a made-up machine."""
 
 import os
 import pwd
+import re
 import stat
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from vsense.adc.host import Host, real_host
-from vsense.adc.wiring import Wiring
+from vsense.support.finding import Finding
 
 SERVICE_USER = "vsense"
+BOOT_CONFIG = "/boot/firmware/config.txt"
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Machine:
     root: Path = Path("/")
     accounts: tuple[Account, ...] = field(default_factory=_accounts)
     module_path: list[str] = field(default_factory=lambda: sys.path)
-    host: Callable[[Wiring], Host] = real_host
+    host: Callable[[Any], Any] | None = None  # for a wiring; None is this computer
 
     def path(self, name: str) -> Path:
         return self.root / name.lstrip("/")
@@ -64,3 +66,23 @@ class Machine:
     @property
     def is_pi(self) -> bool:
         return self.board.startswith("Raspberry Pi")
+
+    def device_faults(self, device: str, group: str) -> Iterator[Finding]:
+        """For each account that may not use the device, which `group` usually owns."""
+        status = self.path(device).stat()
+        refused = [account.name for account in self.accounts if not account.may_use(status)]
+        listed = re.search(rf"^{group}:[^:]*:{status.st_gid}:", self.read("/etc/group"), re.M)
+        if refused and listed and status.st_mode & 0o060 == 0o060:
+            for name in refused:
+                again = "log in again or restart the service"
+                remedy = f"sudo usermod -aG {group} {name}, then {again}"
+                yield Finding("permissions", "fail", f"{name} may not use {device}", remedy)
+        elif refused:
+            rule = f'KERNEL=="{device.rpartition("/")[2]}", GROUP="{group}", MODE="0660"'
+            names = " and ".join(refused)
+            yield Finding(
+                "permissions",
+                "fail",
+                f"{names} may not use {device}, which is closed to the group {group}",
+                f"add  {rule}  to /etc/udev/rules.d/99-vsense.rules, then reboot",
+            )

@@ -6,10 +6,9 @@ from importlib import metadata
 from importlib.machinery import PathFinder
 
 from vsense.adc.wiring import Wiring
-from vsense.doctor.finding import Finding
-from vsense.doctor.machine import Machine
+from vsense.support.finding import Finding
+from vsense.support.machine import BOOT_CONFIG, Machine
 
-BOOT_CONFIG = "/boot/firmware/config.txt"
 _SPI1_PINS = {17, 18, 19, 20, 21}
 
 
@@ -41,31 +40,13 @@ def _permissions(machine: Machine, wiring: Wiring) -> Iterator[Finding]:
         fault
         for device, group in groups.items()
         if machine.path(device).exists()
-        for fault in _device_faults(machine, device, group)
+        for fault in machine.device_faults(device, group)
     ]
     if wiring.drdy == "edge" and not machine.path(wiring.gpiochip).exists():
         remedy = "set gpiochip in [adc] to the header's chip, as `gpiodetect` lists it"
         faults.append(Finding("permissions", "fail", f"{wiring.gpiochip} is missing", remedy))
     names = " and ".join(account.name for account in machine.accounts)
     yield from faults or [Finding("permissions", "ok", f"{names} may use the devices")]
-
-
-def _device_faults(machine: Machine, device: str, group: str) -> Iterator[Finding]:
-    status = machine.path(device).stat()
-    refused = [account.name for account in machine.accounts if not account.may_use(status)]
-    listed = re.search(rf"^{group}:[^:]*:{status.st_gid}:", machine.read("/etc/group"), re.M)
-    if refused and listed and status.st_mode & 0o060 == 0o060:
-        for name in refused:
-            remedy = f"sudo usermod -aG {group} {name}, then log in again or restart the service"
-            yield Finding("permissions", "fail", f"{name} may not use {device}", remedy)
-    elif refused:
-        rule = f'KERNEL=="{device.rpartition("/")[2]}", GROUP="{group}", MODE="0660"'
-        yield Finding(
-            "permissions",
-            "fail",
-            f"{' and '.join(refused)} may not use {device}, which is closed to the group {group}",
-            f"add  {rule}  to /etc/udev/rules.d/99-vsense.rules, then reboot",
-        )
 
 
 def _libraries(machine: Machine, wiring: Wiring) -> Iterator[Finding]:

@@ -1,0 +1,1 @@
+"""The daemon behind a fast converter, and the ADS1256 against an earlier release."""

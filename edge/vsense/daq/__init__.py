@@ -1,0 +1,1 @@
+"""Where samples come from. Start reading at `protocol`; `kinds` lists the converters."""
