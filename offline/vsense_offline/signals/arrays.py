@@ -52,9 +52,20 @@ def read_recording(
 ) -> RecordedSignals:
     """Read a logger's file of any known format into SI units, evenly spaced.
 
-    `channels` is a model, for its sensors at its rate; or channels or their names; or None for
-    all that the file has. `resample` is the rate to return. The other arguments are the options
-    of `vsense replay`, with mappings keyed by channel name.
+    path: the file, whose format is told from its content.
+    channels: a model, for its sensors at its rate; or channels or their names; or None for all
+        that the file has. Without a model or `resample`, the first one sets the rate.
+    columns: by channel name, the label of its column, or its number from 1.
+    units: by channel name or "time", a unit such as "mm" that replaces the file's.
+    scales: by channel name, a factor in SI units per volt or count.
+    time: the label or number of the column of times, if it is not found.
+    rate: the file's sample rate in Hz, which replaces its own times.
+    decimal: "point" or "comma", the decimal mark of a text file.
+    dates: "day-first" or "month-first", for dates such as 03/04/2026.
+    sheet: the name of a workbook's sheet, or the number of a record in a 3-D array.
+    resample: the rate to return, in Hz.
+
+    The result's `values` are (samples, channels), with NaN where one is missing.
     """
     options = ReadOptions(
         {name: str(column) for name, column in (columns or {}).items()},
