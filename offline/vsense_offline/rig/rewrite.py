@@ -29,6 +29,7 @@ def write_rig(before: Rig, after: Rig, path: str | Path) -> None:
     for kind, olds, news in (
         ("sensor", before.sensors, after.sensors),
         ("force", before.forces, after.forces),
+        ("ambient", before.ambient, after.ambient),
     ):
         for table, old, new in zip(_tables(document, kind), olds, news, strict=True):
             _update(table, old.settings(), new.settings())
@@ -52,7 +53,7 @@ def _update(table: Any, old: Mapping[str, Any], new: Mapping[str, Any]) -> None:
 
 
 def _inline(value: Any) -> Any:
-    """A value that stays on its key's line, whatever tables it holds."""
+    """A value that stays with its key, whatever tables it holds. Each of many rows gets a line."""
     if isinstance(value, Mapping):
         table = tomlkit.inline_table()
         table.update({key: _inline(item) for key, item in value.items()})
@@ -60,7 +61,7 @@ def _inline(value: Any) -> Any:
     if isinstance(value, list):
         array = tomlkit.array()
         array.extend(map(_inline, value))
-        return array
+        return array.multiline(len(value) > 2 and isinstance(value[0], list | Mapping))
     return value
 
 

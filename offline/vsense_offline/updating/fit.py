@@ -30,9 +30,9 @@ def elastic_hz(problem: Problem) -> Array:
 
 
 def visible_modes(problem: Problem) -> Indices:
-    """The elastic modes, from 1, that a force drives and a sensor sees."""
+    """The elastic modes, from 1, that a load drives and a sensor sees."""
     modes = problem.modes
-    rows = np.vstack([problem.sensors.weights, problem.loads.T])[:, modes.elastic]
+    rows = np.vstack([problem.sensors.weights, problem.inputs.T])[:, modes.elastic]
     shares = np.abs(rows / np.sqrt(modes.mass[modes.elastic]))
     shares /= np.maximum.accumulate(shares, axis=1).clip(np.finfo(float).tiny)
     seen, driven = (part.max(axis=0) for part in np.vsplit(shares, [len(problem.sensors)]))

@@ -25,7 +25,7 @@ from vsense_offline.updating.findings import (
     mode_findings,
     stiffness_finding,
 )
-from vsense_offline.updating.fitted_load import fitted_force
+from vsense_offline.updating.fitted_load import fitted_ambient, fitted_force
 from vsense_offline.updating.from_quiet import is_mains
 from vsense_offline.updating.inputs import highest_load, problem_of, widened
 from vsense_offline.updating.operating import OperatingFit, fit_operating
@@ -33,58 +33,66 @@ from vsense_offline.updating.periodogram import periodogram_of
 from vsense_offline.updating.residual import measured_points, operating_misfit
 from vsense_offline.updating.terms import ModalSum
 
-USABLE, FEWEST_LINES = 0.475, 200
-FREQUENCY_SHOWN, DAMPING_SHOWN, NOISE_SHOWN = 0.015, 0.3, 0.25  # relative standard deviations
+USABLE = 0.475  # of the sample rate
+FEWEST_LINES = 200
+# The largest relative standard deviations at which the record counts as showing each.
+FREQUENCY_SHOWN = 0.015
+DAMPING_SHOWN = 0.3
+NOISE_SHOWN = 0.25
 RESOLVED = 3.0  # nepers that a mode must decay by over the record, for its width to show
-POOR_FIT, POOR_SHAPES = 4.0, 0.2
-FROM_A_FORCE, SURELY_A_FORCE = 0.9, 0.995  # of a tone's power; the second for one at the mains
-SCALE_NOTE = (
-    "mass and sensor scale cannot be found without a measured force: an error in either "
-    "scales the force by as much"
-)
+POOR_FIT = 4.0  # times the variance of chance, which doubles every uncertainty
+POOR_SHAPES = 0.2  # of a sensor's signal
+FROM_A_LOAD = 0.9  # of a tone's power in the sensors, that the loads must be able to cause
+SURELY_A_LOAD = 0.995  # the same for a tone at the mains, which is usually hum
 
 
 def calibrate_operating(rig: Rig, samples: Samples, rate: float | None = None) -> CalibratedRig:
-    """Fit frequencies, damping, noise, and each force's band, slope and size.
+    """Fit frequencies, damping, noise and the loads to the sensors of a structure at work.
 
-    The forces are taken to be independent, and smooth in frequency but for steady tones.
+    Each force gets its band, slope, size and tones, and each ambient load its spectrum and tones.
+    The loads are taken to be independent, and smooth in frequency but for steady tones.
+
+    Args:
+        rig: One with an FE model or given modes.
+        samples: In SI units: an array (samples, sensors), arrays by sensor name, or a result of
+            `read_recording`.
+        rate: Of the arrays, in Hz. By default a recording's own, or else the rig's.
     """
-    record = NamedRecord.of(rig, samples, rate)
-    test = record.experiment([], [sensor.name for sensor in rig.sensors])
-    periodogram = periodogram_of(
-        test.responses, record.rate, USABLE * min(record.rate, rig.sample_rate)
-    )
+    test = NamedRecord.of(rig, samples, rate).experiment([], [s.name for s in rig.sensors])
+    top = USABLE * min(test.rate, rig.sample_rate)
+    periodogram = periodogram_of(test.responses, test.rate, top)
     if len(periodogram.hz) < FEWEST_LINES:
-        seconds = 1.05 * FEWEST_LINES / (USABLE * min(record.rate, rig.sample_rate))
-        raise InputError(
-            f"{record.name}: is too short; give {seconds:.2g} s, and far more for damping"
-        )
+        needed = f"give {1.05 * FEWEST_LINES / top:.2g} s, and far more for damping"
+        raise InputError(f"{test.name}: is too short; {needed}")
     old, visible = widened(rig, 2 * highest_load(rig))
-    fit = _best_fit(rig, old, visible, periodogram, record.name)
-    measured, spreads = _modes(fit, len(test) / record.rate)
+    fit = _best_fit(rig, old, visible, periodogram, test.name)
+    measured, spreads = _modes(fit)
 
-    tones, others = _tones(fit)
-    loads = [
+    tones, everywhere = _tones(fit)
+    forces = [
         fitted_force(fit, index, force, tones[index], rig.sample_rate / 2)
         for index, force in enumerate(rig.forces)
     ]
-    noises = list(_noises(rig, fit))
+    ambient = [
+        fitted_ambient(fit, index, load, tones[index])
+        for index, load in enumerate(rig.ambient, len(forces))
+    ]
+    sensors = list(_noises(rig, fit))
     after = replace(
         rig,
         calibration=_with_misfit(rig, _with_modes(rig.calibration, old, measured, spreads), fit),
-        sensors=tuple(sensor for sensor, _ in noises),
-        forces=tuple(force for force, _ in loads),
+        sensors=tuple(sensor for sensor, _ in sensors),
+        forces=tuple(force for force, _ in forces),
+        ambient=tuple(load for load, _ in ambient),
     )
     findings = (
         *mode_findings(measured, old, problem_of(after), spreads),
         *([stiffness_finding(rig, after)] if measured else []),
-        *(finding for _, finding in noises),
-        *(finding for _, several in loads for finding in several),
+        *(finding for _, finding in sensors),
+        *(finding for _, several in [*forces, *ambient] for finding in several),
     )
-    notes = [SCALE_NOTE, *_notes(after, old, findings, others)]
-    return CalibratedRig(
-        after, findings, (*test.warnings, *_warnings(rig, fit, measured)), tuple(notes)
-    )
+    warnings = (*test.warnings, *_warnings(rig, fit, measured))
+    return CalibratedRig(after, findings, warnings, tuple(_notes(after, old, findings, everywhere)))
 
 
 def _best_fit(
@@ -97,25 +105,25 @@ def _best_fit(
         options.append(replace(options[0], latency=stated, aperture=0.0))
     try:
         with np.errstate(all="ignore"):
-            fits = [fit_operating(periodogram, t, visible, problem.sees_static) for t in options]
+            fits = [fit_operating(periodogram, terms, visible, problem) for terms in options]
     except np.linalg.LinAlgError:
         cause = "the spectrum is not that of a broad load with noise; is it a few pure tones?"
         raise InputError(f"{source}: {cause}") from None
-    return min(fits, key=lambda fit: fit.model.split(fit.values)[3].sum())
+    return min(fits, key=lambda fit: fit.parts.misfit.sum())
 
 
-def _modes(fit: OperatingFit, seconds: float) -> tuple[list[fitting.Measured], Array]:
+def _modes(fit: OperatingFit) -> tuple[list[fitting.Measured], Array]:
     """Those that the record shows, and the relative standard deviations of their poles."""
-    hz, ratios = np.exp(fit.model.split(fit.values)[:2])
-    spreads = np.transpose(fit.model.split(np.sqrt(np.diag(fit.covariance)))[:2])
-    shown = fit.resonant & (spreads[:, 0] < FREQUENCY_SHOWN)
-    wide = (spreads[:, 1] < DAMPING_SHOWN) & (2 * np.pi * hz * ratios * seconds > RESOLVED)
+    hz, ratios = np.exp(fit.parts[:2])
+    shown = fit.resonant & (fit.stds.hz < FREQUENCY_SHOWN)
+    decays = 2 * np.pi * hz * ratios / fit.periodogram.step
+    wide = (fit.stds.ratios < DAMPING_SHOWN) & (decays > RESOLVED)
     numbers = fit.model.modes - fit.model.terms.rigid + 1
     measured = [
         fitting.Measured(int(numbers[i]), float(hz[i]), float(ratios[i]) if wide[i] else None)
         for i in np.flatnonzero(shown)
     ]
-    return measured, spreads[shown]
+    return measured, np.transpose(fit.stds[:2])[shown]
 
 
 def _with_modes(
@@ -151,61 +159,72 @@ def _with_misfit(rig: Rig, calibration: Calibration, fit: OperatingFit) -> Calib
         return calibration
     if (misfit := operating_misfit(fit)) is None:
         return replace(calibration, misfit_edges=(), points=())
-    channels, count = [(s.quantity, s.at) for s in rig.sensors], len(rig.sensors)
-    points = measured_points(channels, np.zeros((count, 0)), misfit, np.ones(count))
+    channels = [(sensor.quantity, sensor.at) for sensor in rig.sensors]
+    points = measured_points(channels, np.zeros((len(channels), 0)), misfit, np.ones(len(channels)))
     return replace(calibration, misfit_edges=tuple(map(rounded, misfit.edges)), points=points)
 
 
 def _noises(rig: Rig, fit: OperatingFit) -> Iterator[tuple[Sensor, FittedValue]]:
     """A noise that the signal hides everywhere is known only to be below the fit's."""
-    levels = np.exp(fit.model.split(fit.values)[2]) * np.sqrt(rig.sample_rate / 2)
-    spreads = fit.model.split(np.sqrt(np.diag(fit.covariance)))[2]
-    for sensor, level, spread in zip(rig.sensors, levels.tolist(), spreads.tolist(), strict=True):
+    levels = np.exp(fit.parts.noise) * np.sqrt(rig.sample_rate / 2)
+    for sensor, level, spread in zip(rig.sensors, levels.tolist(), fit.stds.noise, strict=True):
         shown = spread < NOISE_SHOWN
         new = replace(sensor, noise=rounded(level, 3)) if shown or not sensor.noise else sensor
-        measured, std = (level, level * spread) if shown else (None, None)
-        unit = channel_of(sensor).unit
-        yield (
-            new,
-            FittedValue(sensor.name, "noise", sensor.noise or None, measured, new.noise, std, unit),
-        )
+        measured, std = (level, float(level * spread)) if shown else (None, None)
+        values = sensor.noise or None, measured, new.noise, std
+        yield new, FittedValue(sensor.name, "noise", *values, channel_of(sensor).unit)
 
 
 def _tones(fit: OperatingFit) -> tuple[list[list[Tone]], list[float]]:
-    """The tones that each force could have caused, and the frequencies of all."""
-    terms, periodogram = fit.model.tuned(fit.values), fit.periodogram
-    noise = np.exp(fit.model.split(fit.values)[2])
-    tones: list[list[Tone]] = [[] for _ in terms.loads.T]
+    """The tones that each load could have caused, and the frequencies of all."""
+    terms = fit.model.tuned(fit.values)
+    noise = np.exp(fit.parts.noise)
+    tones: list[list[Tone]] = [[] for _ in fit.model.curves]
     everywhere = []
-    for lines in runs(fit.tones):
-        hz, readings = periodogram.hz[lines], periodogram.lines[lines] / noise
+    for lines in (fit.periodogram[run] for run in runs(fit.tones)):
+        readings = lines.lines / noise
         weights = np.sum(np.abs(readings) ** 2, axis=1)
-        centre = np.array([weights @ hz / weights.sum()])
-        spread = np.sqrt(weights @ (hz / centre - 1) ** 2 / weights.sum())
-        transfer = terms.transfer(centre)[0] / noise[:, None]
-        forces = np.linalg.pinv(transfer, 1e-3) @ readings.T
+        centre = np.average(lines.hz, weights=weights, keepdims=True)
+        spread = np.sqrt(np.average((lines.hz / centre - 1) ** 2, weights=weights))
         everywhere.append(float(centre[0]))
-        caused = np.sum(np.abs(transfer @ forces) ** 2) / weights.sum()
-        certain = len(transfer) > len(forces) and caused > SURELY_A_FORCE
-        if caused > FROM_A_FORCE and (certain or not is_mains(centre, periodogram.step)[0]):
-            powers = np.sum(np.abs(forces) ** 2, axis=1) - fit.model.forces(fit.values, hz).sum(0)
-            for found, power in zip(tones, powers * periodogram.step, strict=True):
-                size, width = np.sqrt(max(power, 1e-58)), np.clip(spread, Tone.spread, 0.2)
-                found.append(Tone(rounded(centre[0], 5), rounded(size, 3), rounded(width, 2)))
+        transfer = terms.transfer(centre)[0] / noise[:, None]
+        inputs = np.linalg.pinv(transfer, 1e-3) @ readings.T
+        caused = np.sum(np.abs(transfer @ inputs) ** 2) / weights.sum()
+        is_certain = len(transfer) > len(inputs) and caused > SURELY_A_LOAD
+        if caused < FROM_A_LOAD or (is_mains(centre, lines.step)[0] and not is_certain):
+            continue
+        broad = fit.model.loads(fit.values, lines.hz).sum(axis=0)
+        for index, found in enumerate(tones):  # of the size that gives the sensors as much power
+            own = terms.owners == index
+            power = np.sum(np.abs(transfer[:, own] @ inputs[own]) ** 2)
+            power = power / np.sum(np.abs(transfer[:, own]) ** 2).clip(1e-300) - broad[index]
+            rms = rounded(np.sqrt(max(power * lines.step, 1e-58)), 3)
+            found.append(
+                Tone(rounded(centre[0], 5), rms, rounded(spread.clip(Tone.spread, 0.2), 2))
+            )
     return tones, everywhere
 
 
 def _notes(
     after: Rig, problem: Problem, findings: tuple[FittedValue, ...], tones: list[float]
 ) -> Iterator[str]:
+    yield (
+        "mass and sensor scale cannot be found without a measured force: an error in either "
+        "scales the load by as much. A shift of the frequencies is put down to the modulus, and "
+        "scales stress with it; if the mass is what differs, correct that in the rig first"
+    )
     if tones:
-        loads = {tone.frequency for force in after.forces for tone in force.tones}
+        loads = {tone.frequency for load in after.excitation for tone in load.tones}
         kept = f"; those at {listed(loads)} Hz count as load" if loads else "; none counts as load"
         yield f"steady tones are not taken for modes, at {listed(tones)} Hz{kept}"
-    top = max(force.band[1] if force.band else 0 for force in after.forces)
-    inside = [m for m in fitting.visible_modes(problem) if fitting.elastic_hz(problem)[m - 1] < top]
-    unseen = [f"mode {m}" for m in inside if all(f.subject != f"mode {m}" for f in findings)]
-    unseen += [f"{f.subject}'s {f.quantity}" for f in findings if f.measured is None]
+    hz = fitting.elastic_hz(problem)
+    inside = (
+        f"mode {m}" for m in fitting.visible_modes(problem) if hz[m - 1] < highest_load(after)
+    )
+    unseen = [mode for mode in inside if all(found.subject != mode for found in findings)]
+    unseen += [
+        f"{found.subject}'s {found.quantity}" for found in findings if found.measured is None
+    ]
     if unseen:
         yield f"the record does not show: {', '.join(unseen)}"
 
@@ -213,15 +232,14 @@ def _notes(
 def _warnings(rig: Rig, fit: OperatingFit, measured: list[fitting.Measured]) -> Iterator[str]:
     if not measured:
         yield "no resonance shows clearly, so stiffness and damping are left as they were"
-    if fit.dispersion > POOR_FIT:
+    if fit.dispersion > POOR_FIT and not rig.ambient:  # no real wind or traffic is such a load
         yield (
             "the spectrum is not that of a steady random load on this model, so the uncertainties "
             f"are widened {np.sqrt(fit.dispersion):.1f} times; a tap test would do better"
         )
-    misfits = np.exp(fit.model.split(fit.values)[3])
-    for sensor, misfit in zip(rig.sensors, misfits, strict=True):
-        if misfit > POOR_SHAPES and len(rig.sensors) > len(rig.forces):
+    for sensor, misfit in zip(rig.sensors, np.exp(fit.parts.misfit), strict=True):
+        if misfit > POOR_SHAPES and len(rig.sensors) > len(rig.excitation):
             yield (
                 f"{sensor.name!r} disagrees with the other sensors by {misfit:.0%}; check its "
-                "sign, scale and place, and that the rig has every force"
+                "sign, scale and place, and that the rig has every load"
             )

@@ -21,8 +21,10 @@ def problem_of(rig: Rig) -> Problem:
 
 def widened(rig: Rig, top: float) -> tuple[Problem, Indices]:
     """The problem, reduced for loads up to `top`, and those visible coordinates that are right."""
-    forces = tuple(Force(f.name, f.at, (0, min(top, rig.sample_rate / 2))) for f in rig.forces)
-    model = reduce_rig(replace(rig, forces=forces, loads=()))
+    band = 0, min(top, rig.sample_rate / 2)
+    forces = tuple(Force(force.name, force.at, band) for force in rig.forces)
+    ambient = tuple(replace(load, band=band, tones=()) for load in rig.ambient)
+    model = reduce_rig(replace(rig, forces=forces, ambient=ambient, loads=()))
     visible = visible_modes(model.problem) - 1 + model.problem.modes.rigid
     if len(model.frequencies):
         right = np.isclose(model.frequencies[:, 0], model.frequencies[:, 1], rtol=REDUCED_WELL)
@@ -31,7 +33,7 @@ def widened(rig: Rig, top: float) -> tuple[Problem, Indices]:
 
 
 def highest_load(rig: Rig) -> float:
-    return max(force.band[1] if force.band else rig.sample_rate / 2 for force in rig.forces)
+    return max(load.band[1] if load.band else rig.sample_rate / 2 for load in rig.excitation)
 
 
 def uncalibrated(rig: Rig) -> Rig:

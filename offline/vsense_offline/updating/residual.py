@@ -11,6 +11,8 @@ import numpy as np
 
 from vsense.model import Array
 from vsense_offline.numerics.arrays import Complex, Indices
+from vsense_offline.numerics.frequency import adjoint
+from vsense_offline.numerics.spectra import diagonals
 from vsense_offline.rig.places import Place
 from vsense_offline.rig.rewrite import rounded
 from vsense_offline.rig.tuning import MeasuredPoint
@@ -88,20 +90,19 @@ def _beyond(power: Array, chance: Array) -> Array:
 
 def operating_misfit(fit: OperatingFit) -> BandMisfit | None:
     """The part of the readings that no forces could cause, less the noise. None if it is slight."""
-    model, values, cells = fit.model, fit.values, fit.cells
-    terms, envelope = model.tuned(values), model.envelope(values, cells.hz)
-    sensors, forces = terms.direct.shape
-    noise, misfit, drift = np.exp(model.split(values)[2:5]) ** 2
-    if sensors <= forces or misfit.max() < LEAKAGE**2:
+    cells = fit.cells
+    terms = fit.model.tuned(fit.values)
+    sensors, inputs = terms.direct.shape
+    misfit = np.exp(fit.parts.misfit)
+    if sensors <= inputs or misfit.max() < LEAKAGE:
         return None
-    noise = noise + drift / cells.hz[:, None] ** 2
-    own = noise + misfit * envelope
-    spare = np.linalg.svd(terms.transfer(cells.hz) / np.sqrt(own)[:, :, None])[0][:, :, forces:]
-    spare = spare / np.sqrt(own)[:, :, None]
-    level = np.einsum("cik,cij,cjk->c", spare.conj(), cells.density, spare).real / (
-        sensors - forces
-    )
-    edges = band_edges(cells.hz, terms, model.modes[fit.resonant])
+    envelope = fit.model.envelope(fit.values, cells.hz)
+    noise = fit.model.noise(fit.values, cells.hz)
+    own = noise + misfit**2 * envelope
+    sizes = np.sqrt(own)[:, :, None]
+    spare = np.linalg.svd(terms.transfer(cells.hz) / sizes)[0][:, :, inputs:] / sizes
+    level = diagonals(adjoint(spare) @ cells.density @ spare).mean(axis=1)
+    edges = band_edges(cells.hz, terms, fit.model.modes[fit.resonant])
     starts = np.append(0, np.searchsorted(cells.hz, edges))
     excess, size = (
         np.add.reduceat(cells.counts[:, None] * part, starts)

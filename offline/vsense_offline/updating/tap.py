@@ -34,10 +34,10 @@ class Identified:
 
 def identify(tap: ForcedSpectra, problem: Problem) -> list[Measured]:
     """Those of the model's modes that show clearly in the recording."""
-    terms = ModalSum.of(problem)
+    terms = ModalSum.of(replace(problem, ambient=()))
     if tap.forces.shape[1] != terms.loads.shape[1]:  # which force it was is not known
         loads = np.linalg.norm(terms.loads, axis=1, keepdims=True)
-        terms = replace(terms, loads=loads, direct=terms.direct[:, :1])
+        terms = replace(terms, loads=loads, owners=terms.owners[:1], direct=terms.direct[:, :1])
     spectra = ForcedSpectra.joined([tap], 0, np.inf)
     result = locate_modes(spectra, terms, visible_modes(problem) - 1 + terms.rigid)
     return measured_modes(result.terms, result.modes) if result else []

@@ -13,16 +13,19 @@ from vsense_offline.numerics.arrays import Complex, Indices
 class ModalSum:
     """H[i, j] = sⁿ exp(−s latency[i]) Σᵣ sensors[i, r] loads[r, j] / (mass s² + damping s + k).
 
-    Shapes are mass-normalised, so a mass is 1, or 0 for a coordinate that is only flexible.
+    Shapes are mass-normalised, so a mass is 1, or 0 for a coordinate that is only flexible. The
+    inputs j are the named forces, and then the independent signals of each ambient load.
     """
 
     mass: Array
     damping: Array
     stiffness: Array
-    sensors: Array
-    loads: Array
+    sensors: Array  # (sensors, coordinates)
+    tilt: Array  # the same for gravity, which an accelerometer reads undifferentiated
+    loads: Array  # (coordinates, inputs)
+    owners: Indices  # for each input, its force or ambient load
     derivative: Indices
-    direct: Array  # (sensors, forces): an accelerometer reads a moving base too
+    direct: Array  # (sensors, inputs): an accelerometer reads a moving base too
     latency: Array
     aperture: float
     corners: Array  # of the sensors' AC coupling
@@ -31,27 +34,28 @@ class ModalSum:
     @classmethod
     def of(cls, problem: Problem) -> "ModalSum":
         """Of damping that couples the modes, only each mode's own share is kept."""
-        modes, sensors = problem.modes, problem.sensors
-        coupled = 0 if modes.coupling is None else np.diag(modes.coupling)
-        nothing = np.zeros((len(sensors), problem.loads.shape[1]))
+        modes = problem.modes
+        sensors = problem.sensors
         size = np.where(modes.mass > 0, modes.mass, modes.stiffness)
+        coupled = 0 if modes.coupling is None else np.diag(modes.coupling)
+        inputs = [1] * problem.loads.shape[1] + [part.shapes.shape[1] for part in problem.ambient]
+        direct = np.zeros((len(sensors), sum(inputs)))
+        direct[:, : problem.loads.shape[1]] = 0 if sensors.direct is None else sensors.direct
         return cls(
             mass=modes.mass / size,
             damping=(modes.damping + coupled) / size,
             stiffness=modes.stiffness / size,
-            sensors=problem.sensors.weights / np.sqrt(size),
-            loads=problem.loads / np.sqrt(size)[:, None],
-            derivative=problem.sensors.derivative,
-            direct=nothing if sensors.direct is None else sensors.direct,
+            sensors=sensors.weights / np.sqrt(size),
+            tilt=(0 * sensors.weights if sensors.tilt is None else sensors.tilt) / np.sqrt(size),
+            loads=problem.inputs / np.sqrt(size)[:, None],
+            owners=np.repeat(np.arange(len(inputs)), inputs),
+            derivative=sensors.derivative,
+            direct=direct,
             latency=problem.window.skews,
             aperture=problem.window.aperture,
-            corners=problem.conditioning.corners if problem.conditioning else nothing[:, 0],
+            corners=problem.conditioning.corners if problem.conditioning else 0 * problem.noise,
             rigid=modes.rigid,
         )
-
-    @property
-    def elastic(self) -> Indices:
-        return np.arange(self.rigid, np.count_nonzero(self.mass))
 
     @property
     def hz(self) -> Array:
@@ -66,35 +70,43 @@ class ModalSum:
         return replace(self, stiffness=factor * self.stiffness, damping=factor**0.5 * self.damping)
 
     def with_poles(self, modes: Indices, hz: Array, ratios: Array) -> "ModalSum":
-        stiffness, damping = self.stiffness.copy(), self.damping.copy()
-        stiffness[modes], damping[modes] = (2 * np.pi * hz) ** 2, 4 * np.pi * ratios * hz
-        return replace(self, stiffness=stiffness, damping=damping)
+        moved = replace(self, stiffness=self.stiffness.copy(), damping=self.damping.copy())
+        moved.stiffness[modes] = (2 * np.pi * hz) ** 2
+        moved.damping[modes] = 4 * np.pi * ratios * hz
+        return moved
 
     def receptance(self, hz: Array) -> Complex:
         """(frequencies, coordinates)"""
         s = 2j * np.pi * hz[:, None]
         return np.reciprocal(self.mass * s**2 + self.damping * s + self.stiffness, dtype=complex)
 
-    def reading(self, hz: Array) -> Complex:
-        """What each sensor makes of a displacement: (frequencies, sensors)."""
-        return np.asarray((2j * np.pi * hz[:, None]) ** self.derivative * self.chain(hz))
-
     def chain(self, hz: Array) -> Complex:
-        """The sensors' own transfer functions, with that of the ADC."""
+        """The sensors' own transfer functions, with that of the ADC: (frequencies, sensors)."""
         f = hz[:, None]
         delayed = np.sinc(f * self.aperture) * np.exp(-2j * np.pi * f * self.latency)
         return np.asarray(delayed / (1 - 1j * self.corners / f))
 
+    def reading(self, hz: Array) -> Complex:
+        """What each sensor makes of a displacement: (frequencies, sensors)."""
+        return np.asarray((2j * np.pi * hz[:, None]) ** self.derivative * self.chain(hz))
+
+    def by_coordinate(self, hz: Array) -> Complex:
+        """The readings for a unit force on each coordinate: (frequencies, sensors, coordinates)."""
+        shapes = self.reading(hz)[..., None] * self.sensors + self.chain(hz)[..., None] * self.tilt
+        return np.asarray(shapes * self.receptance(hz)[:, None])
+
     def transfer(self, hz: Array) -> Complex:
-        """(frequencies, sensors, forces)"""
-        moved = self.reading(hz)[:, :, None] * np.tensordot(self.receptance(hz), self._residues, 1)
+        """(frequencies, sensors, inputs)"""
+        moved = np.tensordot(self.by_coordinate(hz), self.loads, 1)
         return moved + self.chain(hz)[:, :, None] * self.direct
 
     def envelope(self, hz: Array) -> Array:
-        """|H|² if the modes added in power. It has no antiresonances, so it measures a misfit."""
-        power = np.tensordot(np.abs(self.receptance(hz)) ** 2, self._residues**2, 1)
-        return np.asarray(np.abs(self.reading(hz))[:, :, None] ** 2 * power)
+        """|H|² if the modes added in power: (frequencies, sensors, forces and ambient loads).
 
-    @property
-    def _residues(self) -> Array:
-        return self.sensors.T[:, :, None] * self.loads[:, None, :]
+        It has no antiresonances, so a misfit is measured against it.
+        """
+        return np.tensordot(np.abs(self.by_coordinate(hz)) ** 2, self.by_load(self.loads**2), 1)
+
+    def by_load(self, powers: Array) -> Array:
+        """Summed along the last axis over the inputs of each force or ambient load."""
+        return np.asarray(powers @ np.eye(self.owners[-1] + 1)[self.owners])

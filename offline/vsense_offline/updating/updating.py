@@ -115,6 +115,7 @@ class Updating:
         terms = replace(
             self.terms.with_poles(self.paired, np.exp(parts[HZ]), np.exp(parts[RATIO])),
             sensors=gains[:, None] * sensors,
+            tilt=gains[:, None] * self.terms.tilt,
             loads=loads / mass**self.has_mass,
             direct=gains[:, None] * self.terms.direct,
             latency=self.terms.latency + parts[LATENCY] / self._top,

@@ -1,18 +1,19 @@
-"""The Whittle likelihood of the sensors' cross-spectra under unmeasured forces, and its maximum.
+"""The Whittle likelihood of the sensors' cross-spectra under unmeasured loads, and its maximum.
 
-The model of a cell is S = H P Hᴴ + diag(noise + misfit² envelope), for independent forces of
-densities P. The misfit stands for wrong mode shapes and gains: without it, spare sensors would
-bend the poles to hide them. With D the measured density, the cost is
+The model of a cell is S = H P Hᴴ + diag(noise + misfit² envelope), for independent inputs of
+densities P (Whittle, 1953; for modal analysis, Yuen and Katafygiotis, 2003). The misfit stands for
+wrong mode shapes and gains: without it, spare sensors would bend the poles to hide them. With D
+the measured density, the cost is
 
     Σ counts (log det S + tr S⁻¹ D) + the priors,
 
-and Fisher scoring minimises it. Every ∂S/∂θ has the form a bᴴ + b aᴴ, so the score and the
+and Fisher scoring minimises it. Every ∂S/∂θ is a sum of terms a bᴴ + b aᴴ, so the score and the
 information follow from inner products of those vectors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,76 +21,90 @@ from numpy.typing import NDArray
 from vsense.model import Array
 from vsense_offline.numerics.arrays import Complex, Indices
 from vsense_offline.numerics.frequency import adjoint
-from vsense_offline.numerics.spectra import SpectralCells
+from vsense_offline.numerics.spectra import SpectralCells, diagonals
 from vsense_offline.updating.load_spectrum import LoadCurve
 from vsense_offline.updating.terms import ModalSum
 
-COMMON_SPREAD, OWN_SPREAD = (0.3, 1.0), (0.04, 0.6)  # of the logs of frequency and damping
-NOISE_SPREAD, DRIFT_SPREAD, MISFIT_SPREAD, USUAL_MISFIT = 3.0, 2.0, 1.2, 0.005
-LEAST_RATIO = 1e-3  # where the search for the damping of an undamped model starts
-ITERATIONS, CONVERGED, LONGEST_STEP = 60, 0.05, 1.0
+# The priors' standard deviations of log frequency and log damping. All modes are out by a common
+# factor, as a wrong modulus makes them, and each by a smaller one of its own.
+COMMON_SPREADS = (0.3, 1.0)
+OWN_SPREADS = (0.04, 0.6)
+SENSOR_SPREADS = (3.0, 1.2, 2.0)  # of the logs of noise, misfit and drift
+ITERATIONS = 60
+CONVERGED = 0.05  # a gain in log likelihood that moves no parameter by a third of its error
+LONGEST_STEP = 1.0
 ELEMENTS_AT_ONCE = 2**18
+
+
+class Parameters(NamedTuple):
+    """Views into one vector. All but the loads' are logarithms."""
+
+    hz: NDArray[Any]  # of each fitted mode
+    ratios: NDArray[Any]
+    noise: NDArray[Any]  # of each sensor, as an amplitude density
+    misfit: NDArray[Any]  # as a fraction of its envelope
+    drift: NDArray[Any]  # a noise that goes as 1/f, at 1 Hz
+    loads: list[NDArray[Any]]  # of each load's curve
 
 
 @dataclass(frozen=True, eq=False)
 class SpectralModel:
-    """The parameters are the logs of: each mode's frequency; its damping ratio; each sensor's
-    noise density, as an amplitude; its misfit; its drift, a noise that goes as 1/f. Then come
-    those of each force's curve."""
-
     terms: ModalSum
     modes: Indices  # the coordinates that are fitted
-    curve: LoadCurve
+    curves: list[LoadCurve]  # of each force, and then of each ambient load
     centre: Array  # of the prior
 
-    @classmethod
-    def around(
-        cls, terms: ModalSum, modes: Indices, curve: LoadCurve, levels: Array, loads: Array
-    ) -> "SpectralModel":
-        """`levels` are the sensors' noise and their drift."""
-        noise, drift = levels
-        ratios, misfit = terms.ratios(modes).clip(LEAST_RATIO), np.full(len(noise), USUAL_MISFIT)
-        logs = np.log(np.concatenate([terms.hz[modes], ratios, noise, misfit, drift]))
-        return cls(terms, modes, curve, np.append(logs, loads))
-
-    def split(self, values: NDArray[Any]) -> list[NDArray[Any]]:
-        """Views of the frequencies, ratios, noise, misfit, drift, and forces (a row each)."""
-        sizes = 2 * [len(self.modes)] + 3 * [len(self.terms.sensors)]
-        *parts, loads = np.split(values, np.cumsum(sizes))
-        return [*parts, loads.reshape(self.terms.loads.shape[1], -1)]
+    def split(self, values: NDArray[Any]) -> Parameters:
+        sizes = [len(self.modes)] * 2 + [len(self.terms.sensors)] * 3
+        sizes += [len(curve.spreads) for curve in self.curves[:-1]]
+        hz, ratios, noise, misfit, drift, *loads = np.split(values, np.cumsum(sizes))
+        return Parameters(hz, ratios, noise, misfit, drift, loads)
 
     @cached_property
     def precision(self) -> Array:
-        """The modes are out by a common factor, and each by a smaller one of its own."""
-        spreads, count = np.empty_like(self.centre), len(self.modes)
-        wanted = *OWN_SPREAD, NOISE_SPREAD, MISFIT_SPREAD, DRIFT_SPREAD, self.curve.spreads
-        for part, spread in zip(self.split(spreads), wanted, strict=True):
-            part[:] = spread
-        covariance = np.diag(spreads**2)
-        for start, spread in zip((0, count), COMMON_SPREAD, strict=True):
-            covariance[start : start + count, start : start + count] += spread**2
+        """Of the prior."""
+        count = len(self.modes)
+        spreads = [
+            np.repeat(OWN_SPREADS, count),
+            np.repeat(SENSOR_SPREADS, len(self.terms.sensors)),
+        ]
+        covariance = np.diag(np.concatenate(spreads + [c.spreads for c in self.curves]) ** 2)
+        common = np.kron(np.diag(COMMON_SPREADS) ** 2, np.ones((count, count)))
+        covariance[: 2 * count, : 2 * count] += common
         return np.asarray(np.linalg.inv(covariance))
+
+    def holding(self, terms: ModalSum) -> "SpectralModel":
+        """The same model on these modes, none of which is left to fit."""
+        centre = self.centre[2 * len(self.modes) :]
+        return replace(self, terms=terms, modes=self.modes[:0], centre=centre)
 
     def tuned(self, values: Array) -> ModalSum:
         return self.terms.with_poles(self.modes, *np.exp(self.split(values)[:2]))
 
-    def forces(self, values: Array, hz: Array) -> Array:
-        return np.column_stack([self.curve.density(v, hz)[0] for v in self.split(values)[-1]])
+    def loads(self, values: Array, hz: Array) -> Array:
+        """The density of each force and ambient load: (frequencies, loads)."""
+        pairs = zip(self.curves, self.split(values).loads, strict=True)
+        return np.column_stack([curve.density(own, hz)[0] for curve, own in pairs])
+
+    def noise(self, values: Array, hz: Array) -> Array:
+        """The density of each sensor's noise and drift: (frequencies, sensors)."""
+        parts = self.split(values)
+        return np.exp(2 * parts.noise) + np.exp(2 * parts.drift) / hz[:, None] ** 2
 
     def envelope(self, values: Array, hz: Array) -> Array:
-        return np.einsum("cij,cj->ci", self.tuned(values).envelope(hz), self.forces(values, hz))
+        return np.einsum("cij,cj->ci", self.tuned(values).envelope(hz), self.loads(values, hz))
 
     def spectrum(self, values: Array, hz: Array, envelope: Array | None = None) -> Complex:
         envelope = self.envelope(values, hz) if envelope is None else envelope
-        noise, misfit, drift = np.exp(self.split(values)[2:5]) ** 2
-        driven = self.tuned(values).transfer(hz) * np.sqrt(self.forces(values, hz))[:, None]
-        own = noise + drift / hz[:, None] ** 2 + (misfit + 1e-10) * envelope
-        return np.asarray(driven @ adjoint(driven) + own[:, :, None] * np.eye(len(noise)))
+        amplitudes = np.sqrt(self.loads(values, hz))[:, None, self.terms.owners]
+        driven = self.tuned(values).transfer(hz) * amplitudes
+        own = self.noise(values, hz) + (np.exp(2 * self.split(values).misfit) + 1e-10) * envelope
+        return np.asarray(driven @ adjoint(driven) + own[:, :, None] * np.eye(own.shape[1]))
 
     def cost(self, values: Array, cells: SpectralCells, envelope: Array | None = None) -> float:
         whitener = _whitener(self.spectrum(values, cells.hz, envelope))
         traces = np.einsum("cij,cij->c", whitener @ cells.density, whitener.conj()).real
-        logs = np.log(np.einsum("cii->ci", whitener).real).sum(axis=1)
+        logs = np.log(diagonals(whitener)).sum(axis=1)
         offset = values - self.centre
         return float(cells.counts @ (traces - 2 * logs) + offset @ self.precision @ offset / 2)
 
@@ -98,15 +113,20 @@ class SpectralModel:
         whitener = _whitener(self.spectrum(values, cells.hz))
         return np.asarray(whitener @ cells.density @ adjoint(whitener))
 
-    def fit(self, values: Array, cells: SpectralCells) -> tuple[Array, Array]:
-        """The most probable parameters near `values`, and their covariance."""
-        restraint = 1.0
+    def fit(self, values: Array, cells: SpectralCells, held: int = 0) -> tuple[Array, Array]:
+        """The most probable parameters near `values`, and their covariance.
+
+        The first `held` of them stay as they are.
+        """
+        restraint = 1.0  # Levenberg's
         for _ in range(ITERATIONS):
             envelope = self.envelope(values, cells.hz)
             score, information = self._scoring(values, cells)
-            before, gained = self.cost(values, cells, envelope), 0.0
+            before = self.cost(values, cells, envelope)
+            gained = 0.0
             while gained <= 0 and restraint < 1e9:
-                step = np.linalg.solve(information + restraint * np.eye(len(values)), score)
+                restrained = (information + restraint * np.eye(len(values)))[held:, held:]
+                step = np.pad(np.linalg.solve(restrained, score[held:]), (held, 0))
                 if np.abs(step).max() <= LONGEST_STEP:
                     gained = before - self.cost(values + step, cells, envelope)
                 restraint *= 0.2 if gained > 0 else 5
@@ -115,57 +135,58 @@ class SpectralModel:
                 break
         return values, np.asarray(np.linalg.inv(information))
 
-    def holding(self, terms: ModalSum) -> "SpectralModel":
-        """The same model on these modes, none of which is left to fit."""
-        return SpectralModel(terms, self.modes[:0], self.curve, self.centre[2 * len(self.modes) :])
-
     def _scoring(self, values: Array, cells: SpectralCells) -> tuple[Array, Array]:
         """The gradient of the log posterior, and the information."""
         whitener = _whitener(self.spectrum(values, cells.hz))
-        left, right = (whitener @ vectors for vectors in self._directions(values, cells.hz))
+        left, right = (whitener @ vectors for vectors in self._terms(values, cells.hz))
         direction, rates = self._rates(values, cells.hz)
+        # A pole's or a sensor's direction is one term. A load's has a term for each of its inputs.
+        single = left.shape[2] - len(self.terms.owners)
+        sums = np.eye(direction[-1] + 1)[np.append(np.arange(single), single + self.terms.owners)]
         excess = whitener @ cells.density @ adjoint(whitener) - np.eye(whitener.shape[1])
-        slopes = 2 * (right.conj() * (excess @ left)).sum(axis=1).real
+        slopes = 2 * (right.conj() * (excess @ left)).sum(axis=1).real @ sums
         score = cells.counts @ (slopes[:, direction] * rates)
-        information, size = self.precision.copy(), max(1, ELEMENTS_AT_ONCE // left.shape[2] ** 2)
+        information = self.precision.copy()
         rates *= np.sqrt(cells.counts)[:, None]
+        size = max(1, ELEMENTS_AT_ONCE // left.shape[2] ** 2)
         for start in range(0, len(left), size):
-            a, b, weights = (part[start : start + size] for part in (left, right, rates))
+            a, b = (vectors[start : start + size] for vectors in (left, right))
+            weights = rates[start : start + size]
             across = adjoint(b) @ a
             products = across * across.swapaxes(1, 2) + adjoint(b) @ b * (adjoint(a) @ a).conj()
-            for index, row in enumerate(2 * products.real.swapaxes(0, 1)):
+            for index, row in enumerate((sums.T @ (2 * products.real) @ sums).swapaxes(0, 1)):
                 along = direction == index
                 information[along] += weights[:, along].T @ (row[:, direction] * weights)
         return score + self.precision @ (self.centre - values), information
 
-    def _directions(self, values: Array, hz: Array) -> tuple[Complex, Complex]:
-        """The vectors a and b of each frequency, damping ratio, sensor and force."""
-        terms, modes, s = self.tuned(values), self.modes, 2j * np.pi * hz[:, None]
-        transfer, viscous = terms.transfer(hz), terms.damping[modes] * s
-        shapes = terms.reading(hz)[:, :, None] * terms.sensors[:, modes]
-        shapes *= -(terms.receptance(hz)[:, None, modes] ** 2)
-        driven = (transfer * self.forces(values, hz)[:, None]) @ terms.loads[modes].T
+    def _terms(self, values: Array, hz: Array) -> tuple[Complex, Complex]:
+        """The vectors a and b of each frequency, damping ratio, sensor and input."""
+        terms = self.tuned(values)
+        transfer = terms.transfer(hz)
+        viscous = terms.damping[self.modes] * 2j * np.pi * hz[:, None, None]
+        shapes = -(terms.by_coordinate(hz) * terms.receptance(hz)[:, None])[:, :, self.modes]
+        by_hz = shapes * (2 * terms.stiffness[self.modes] + viscous)
+        loaded = transfer * self.loads(values, hz)[:, None, terms.owners]
+        driven = loaded @ terms.loads[self.modes].T
         unit = np.eye(transfer.shape[1]) * np.ones((len(hz), 1, 1))
-        by_pole = [
-            shapes * rate[:, None] for rate in (2 * terms.stiffness[modes] + viscous, viscous)
-        ]
-        left, right = [*by_pole, unit, transfer / 2], [driven, driven, unit, transfer]
-        return np.concatenate(left, axis=2), np.concatenate(right, axis=2)
+        left = np.concatenate([by_hz, shapes * viscous, unit, transfer / 2], axis=2)
+        return left, np.concatenate([driven, driven, unit, transfer], axis=2)
 
     def _rates(self, values: Array, hz: Array) -> tuple[Indices, Array]:
         """The direction that each parameter acts in, and how strongly in each cell."""
-        *_, noise, misfit, drift, loads = self.split(values)
-        poles, sensors, ones = 2 * len(self.modes), len(noise), np.ones((len(hz), 1))
+        parts = self.split(values)
+        poles = 2 * len(self.modes)
+        sensors = len(parts.noise)
         rates = [
-            ones.repeat(poles, axis=1),
-            np.exp(2 * noise) * ones,
-            np.exp(2 * misfit) * self.envelope(values, hz),
-            np.exp(2 * drift) / hz[:, None] ** 2,
-            *(self.curve.density(load, hz)[1] for load in loads),
+            np.ones((len(hz), poles)),
+            np.exp(2 * parts.noise) * np.ones((len(hz), 1)),
+            np.exp(2 * parts.misfit) * self.envelope(values, hz),
+            np.exp(2 * parts.drift) / hz[:, None] ** 2,
+            *(c.density(own, hz)[1] for c, own in zip(self.curves, parts.loads, strict=True)),
         ]
         of_sensors = poles + np.tile(np.arange(sensors), 3)
-        of_forces = poles + sensors + np.repeat(np.arange(len(loads)), loads.shape[1])
-        return np.concatenate([np.arange(poles), of_sensors, of_forces]), np.hstack(rates)
+        of_loads = [poles + sensors + index for index, own in enumerate(parts.loads) for _ in own]
+        return np.concatenate([np.arange(poles), of_sensors, of_loads]), np.hstack(rates)
 
 
 def _whitener(spectrum: Complex) -> Complex:

@@ -112,7 +112,7 @@ def _coherence(learned: LearnedRig, measured: list[FrfTest]) -> Iterator[Part]:
 
 
 def _held_out(design: Design) -> Iterator[Part]:
-    if (held := design.kept_out) is None:
+    if (held := design.held_out) is None:
         yield "No part of the tests could be held out."
         return
     title, header, rows = held.table(design.model.names)

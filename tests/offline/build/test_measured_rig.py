@@ -34,7 +34,7 @@ def test_a_random_test_gives_forces_modes_and_a_true_error(design):
     assert design.model.warnings == ()
     np.testing.assert_allclose(design.mode_hz, RACK.hz[:4], rtol=1e-3)
     np.testing.assert_allclose(design.learned.modes.damping, RACK.damping[:4], rtol=0.05)
-    np.testing.assert_allclose(design.kept_out.errors[:2], score.forces, rtol=0.3)
+    np.testing.assert_allclose(design.held_out.errors[:2], score.forces, rtol=0.3)
 
 
 def test_taps_on_a_two_span_beam_serve_two_random_forces():
