@@ -71,7 +71,8 @@ def unnamed_loads(
             yield _axles(table, rig, structure, basis, (seed, index))
         else:
             # With a triangular factor, a further output leaves the rest of the record as it was.
-            patterns = np.linalg.qr(load_field(structure, table, rig).forces(basis).T, "r").T
+            forces = load_field(structure, table, rig).forces(basis)
+            patterns = np.transpose(np.linalg.qr(forces.T, "r"))
             yield RandomField(patterns, table, (seed, index))
 
 

@@ -12,6 +12,7 @@ from vsense.derived.detail import Detail, as_detail
 from vsense.errors import InputError
 from vsense.model import Model
 from vsense.model.file import load_model, model_hash
+from vsense.wire.packing import SENSOR
 from vsense_offline.assessment.stored import StoredRows, StoredStream
 from vsense_offline.maps.history import History, Rows
 from vsense_offline.maps.shapes import MapShapes
@@ -71,7 +72,7 @@ def _from_file(model: Model, names: tuple[str, ...], path: Path, options: ReadOp
         return _from_sensors(model, names, recording)
     made_by = stream.properties.get("model_hash")
     if made_by and made_by != model_hash(model):
-        if all(recording.has(sensor.name) for sensor in model.sensors):
+        if all(recording.has(sensor.name, SENSOR) for sensor in model.sensors):
             return _from_sensors(model, names, recording)
         raise InputError(f"{path}: holds another model file's estimates; map the sensors' record")
     rate, pieces = stream.read([stream.find(name, "stress")[1] for name in names])

@@ -112,14 +112,14 @@ def _binned(cycles: Cycles) -> Cycles:
     """Cycles of nearly the same range as one, with their mean range and mean."""
     shares = cycles.ranges / (cycles.ranges.max(initial=0) or 1)
     bins = (RANGE_BINS * np.log(shares.clip(SCALES[0])) / np.log(SCALES[0])).astype(int)
-    counts = np.bincount(bins, cycles.counts)
+    counts = np.bincount(bins, cycles.counts).astype(float)
     used = counts > 0
     ranges, means = (np.bincount(bins, cycles.counts * x)[used] / counts[used] for x in cycles[:2])
     return Cycles(ranges, means, counts[used])
 
 
 def _miner(cycles: Cycles, detail: Detail, scale: Array | float) -> Array:
-    equivalent = detail.equivalent(abs(scale) * cycles.ranges, scale * cycles.means)
+    equivalent = detail.equivalent(np.abs(scale) * cycles.ranges, scale * cycles.means)
     return detail.curve.damage(equivalent) @ cycles.counts
 
 

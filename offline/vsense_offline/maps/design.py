@@ -21,6 +21,7 @@ from vsense_offline.maps.surface import Surface, surface_of
 from vsense_offline.maps.tensors import DEVIATOR, parts, rms_von_mises
 from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.spectral import SpectralProblem
+from vsense_offline.numerics.arrays import Indices
 from vsense_offline.numerics.frequency import adjoint, around_peaks, trapezoid_weights
 from vsense_offline.numerics.kalman import square_root
 from vsense_offline.rig.channels import Output
@@ -129,7 +130,7 @@ def _all_coordinates(rig: Rig, linear: LinearModel, table: Map) -> tuple[Surface
     return replace(surface, displacement=surface.displacement / np.float32(stiffer)), readers
 
 
-def _left_inverse(shapes: Array, rows: Array) -> Array:
+def _left_inverse(shapes: Array, rows: Indices) -> Array:
     """Weights W on some of the rows, with Wᵀ shapes = I. Rows and columns may have any unit."""
     rows = rows[:: 1 + len(rows) // READ_ROWS]
     by_row = abs(shapes[rows]).max(axis=1, keepdims=True)
@@ -144,7 +145,7 @@ def _with_outputs(rig: Rig, linear: LinearModel, readers: Array) -> LinearModel:
     dofs = np.flatnonzero(readers.any(axis=1))
     places = (Weighted(probe=Probe(dofs, weights[dofs], distributed=True)) for weights in readers.T)
     added = tuple(Output(f"map_{number}", "stress", at) for number, at in enumerate(places, 1))
-    for item in (*rig.sensors, *rig.forces, *rig.outputs, *rig.candidates):
+    for item in rig.sensors + rig.forces + rig.outputs + rig.candidates:
         if item.name.casefold() in {output.name for output in added}:
             item.fail("name", f"{item.name!r} is needed for a coordinate of the map")
     return linear.for_rig(replace(rig, outputs=rig.outputs + added))

@@ -21,7 +21,7 @@ GAP_ROWS = 2  # stand for a gap of any length. Peaks would be interpolated acros
 
 class Rows(NamedTuple):
     time: Array  # (n,) seconds
-    values: Array  # (n, coordinates)
+    values: np.ndarray  # (n, coordinates)
     flags: Indices
     error_scale: Array
 
@@ -31,7 +31,7 @@ class History:
     """Evenly spaced rows. One that fatigue's rules pass over has NaN for every coordinate."""
 
     time: Array
-    values: Array  # (rows, coordinates), in single precision
+    values: np.ndarray  # (rows, coordinates), in single precision
     flags: Indices
     error_scale: Array
     rate: float

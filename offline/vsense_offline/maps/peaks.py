@@ -38,8 +38,8 @@ def find_peaks(screen: Screen, history: History) -> Peaks:
         values, rows = _search(stress, history, _likely_rows(screen, history))
         highest = np.argsort(-values[0])[:SEARCHED_NODES]
         rows[:, highest] = _search(stress[highest], history, every_row)[1]
-    values = [_between_samples(stress, history, rows[kind], kind) for kind in range(3)]
-    return Peaks(np.array(values, float), rows)
+    refined = [_between_samples(stress, history, rows[kind], kind) for kind in range(3)]
+    return Peaks(np.array(refined), rows)
 
 
 def _likely_rows(screen: Screen, history: History) -> Indices:

@@ -33,9 +33,9 @@ def distinct_places(edges: Indices, peaks: Array, damage: Array | None) -> list[
     graph = sparse.csr_array((np.ones(len(edges)), tuple(edges.T)), (count, count))
     graph = graph + graph.T + sparse.eye_array(count)
     places = list(_summits(graph, peaks))
-    for found in _summits(graph, damage ** (1 / SLOPE)) if damage is not None else ():
-        if not damage[found.summit]:
-            continue
+    if damage is None or not damage.any():
+        return places
+    for found in _summits(graph, damage ** (1 / SLOPE)):
         same = [index for index, place in enumerate(places) if _overlap(place, found)]
         if same:
             place = places[same[0]]

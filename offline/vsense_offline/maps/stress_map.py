@@ -102,10 +102,10 @@ def stress_map(
         screen = Screen.of(surface.stress, history)
         fields = _stress_fields(shapes, history, screen)
     with progress("Counting cycles"):
-        damage = detail and find_damage(screen, history, detail, surface.mirrored)
-    places = distinct_places(surface.edges(), fields["von_mises"], damage and damage.values)
-    judge = _Judge(shapes, history, fields, damage)
-    spots = judge.hot_spots(places)
+        damage = find_damage(screen, history, detail, surface.mirrored) if detail else None
+    damages = damage.values if damage else None
+    places = distinct_places(surface.edges(), fields["von_mises"], damages)
+    spots = _Judge(shapes, history, fields, damage).hot_spots(places)
     if damage:
         fields |= {"damage": damage.values, "critical_plane": damage.normals()}
         fields["counted"] = damage.counted
@@ -173,7 +173,7 @@ class _Judge:
             time=float(fields["von_mises_time"][summit]),
             doubtful=bool(fields["doubtful"][summit]),
             error=float(fields["error"][summit]),
-            fatigue=self.damage and self._fatigue(self.damage, watched),
+            fatigue=self._fatigue(self.damage, watched) if self.damage else None,
             output={"name": f"hot_spot_{number}", "quantity": "stress", "at": self._at(watched)},
         )
 

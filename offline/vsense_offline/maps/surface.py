@@ -27,8 +27,8 @@ class Surface:
     points: Array  # (n, 3), in metres
     faces: Indices  # (m, 3) indices of points
     lines: Indices  # (l, 2)
-    stress: Array  # (n, 6, shapes): xx, yy, zz, xy, yz, zx
-    displacement: Array  # (n, 3, shapes)
+    stress: np.ndarray  # (n, 6, shapes): xx, yy, zz, xy, yz, zx
+    displacement: np.ndarray  # (n, 3, shapes); both are in single precision
     mirrored: bool  # the top of a beam or plate, whose bottom has the opposite stress
     imported: bool  # its stresses are known at its nodes only
 
@@ -59,7 +59,7 @@ def surface_of(structure: Structure | ModalStructure, shapes: Array, table: Map)
         table.fail("", "needs node coordinates; give structure.mesh")
     faces = fine_triangles(geometry)
     solid = solid_nodes(geometry)
-    chosen = np.flatnonzero(np.isin(geometry.nodes, nodes_in(structure, table.region)))
+    chosen: Indices = np.flatnonzero(np.isin(geometry.nodes, nodes_in(structure, table.region)))
     chosen = np.setdiff1d(chosen, np.setdiff1d(solid, faces))
     if isinstance(structure, ModalStructure):
         chosen, stress = _given_stresses(structure, geometry, chosen, shapes, table)

@@ -64,10 +64,11 @@ def gram(operator: Array, weights: Array) -> Array:
 
 def nodal_sums(
     cells: Indices, nodes: Indices, at_corners: Callable[[Indices], Array], columns: int
-) -> tuple[Array, Array]:
+) -> tuple[np.ndarray, np.ndarray]:
     """For each of `nodes`, the sum of a stress (6, columns) over its cells, and their number.
 
-    `at_corners` takes the indices of some cells, and gives (cells, corners, 6, columns).
+    `at_corners` takes the indices of some cells, and gives (cells, corners, 6, columns). The sums
+    are in single precision, since a fine surface has many.
     """
     slots = np.full(max(cells.max(), nodes.max()) + 1, -1)
     slots[nodes] = np.arange(len(nodes))

@@ -120,7 +120,7 @@ def _on_unlabelled_rows(
         note = rows_as_translations(table, structure.stiffness if table.direction else None)
     else:
         note = rows_as_translations(table, None)
-        for item in (*rig.sensors, *rig.candidates, *rig.outputs):
+        for item in rig.sensors + rig.candidates + rig.outputs:
             if item.quantity in TENSOR_QUANTITIES and item.at and item.at.row:
                 loaded[item.at.row - 1 : item.at.row] = False
         if not loaded.all():

@@ -102,7 +102,7 @@ class Solid:
         motion = np.pad(motion, ((0, 3), (0, 0)), constant_values=np.nan)
         return Stencil(rows, place, motion, place, strain, stress, spin)
 
-    def stresses(self, nodes: Indices, motion: Array) -> tuple[Array, Array]:
+    def stresses(self, nodes: Indices, motion: Array) -> tuple[Array, np.ndarray]:
         total = np.zeros((len(nodes), 6, motion.shape[1]), np.float32)
         touching = np.zeros((len(nodes), 1, 1), np.float32)
         for block in self.blocks:
