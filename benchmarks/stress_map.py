@@ -3,7 +3,7 @@
     python -m benchmarks.stress_map
 
 A plate under an ambient load is mapped over ten minutes at 1 kHz, in a process of its own. The
-record is simulated on a coarser mesh. Some screened nodes are then worked out in full.
+record is made on a coarser mesh. Some screened nodes are then worked out in full.
 """
 
 import os
@@ -13,6 +13,7 @@ import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import meshio
 import numpy as np
@@ -24,8 +25,9 @@ from vsense.model import Model
 from vsense_offline.assessment.stress_map import map_stress
 from vsense_offline.build.build import build_model
 from vsense_offline.maps.shapes import MapShapes
+from vsense_offline.modal.sources import reduce_rig
+from vsense_offline.rig.methods import Smoother
 from vsense_offline.rig.rig import Rig
-from vsense_sim.structure.truth import simulate_rig
 
 SECONDS = 600
 FINE, COARSE = [400, 250], [32, 20]  # divisions
@@ -61,13 +63,27 @@ def plate(divisions: list[int], **tables: object) -> Rig:
     return Rig.of(given | tables)
 
 
+def record(rig: Rig, seconds: float) -> np.ndarray:
+    """Readings under the expected loads, from their spectra. It serves for costs, not accuracy."""
+    waist = reduce_rig(rig).waist(Smoother.rolloff)
+    samples = round(seconds * rig.sample_rate)
+    random = np.random.default_rng(0)
+    lines = []
+    for hz in np.array_split(np.fft.rfftfreq(samples, rig.dt).astype(float), samples // 2000):
+        sizes = np.sqrt(waist.load(hz) * samples * rig.sample_rate / 2)
+        loads = sizes * np.exp(2j * np.pi * random.random(sizes.shape))
+        lines.append((waist.response(hz)[:, : len(rig.sensors)] @ loads[..., None])[..., 0])
+    readings = np.fft.irfft(np.vstack(lines), axis=0)
+    return np.asarray(readings + waist.noise * random.standard_normal(readings.shape))
+
+
 def step_seconds(model: Model, readings: np.ndarray) -> float:
     """The CPU time of one sample through the daemon's runner, at the best of five tries."""
     tries = []
     for _ in range(5):
         runner = vsense.Runner(model)
         start = time.process_time()
-        for sample in readings[:STEPS].tolist():
+        for sample in readings.tolist():
             runner.step(sample)
         tries.append((time.process_time() - start) / STEPS)
     return min(tries)
@@ -103,14 +119,13 @@ def screening_errors(folder: Path) -> list[list[object]]:
 
 def main() -> None:
     rig = plate(COARSE)
-    run = simulate_rig(rig, SECONDS)
-    sensors = {sensor.name: run[sensor.name] for sensor in rig.sensors}
+    names = [sensor.name for sensor in rig.sensors]
+    sensors: dict[str, Any] = dict(zip(names, record(rig, SECONDS).T, strict=True))
     force = {"name": "f", "at": rig.sensors[0].at, "band": [5, 250], "rms": 200}
-    steps = []
+    steps: list[list[Any]] = []
     for load, loaded in (("ambient", rig), ("named", plate(COARSE, ambient=[], force=[force]))):
         mapped, plain = build_model(loaded), build_model(replace(loaded, map=None))
-        own = simulate_rig(loaded, STEPS / 1000)
-        readings = np.column_stack([own[name] for name in sensors])
+        readings = record(loaded, STEPS * rig.dt)
         ratio = step_seconds(mapped, readings) / step_seconds(plain, readings)
         count = len(mapped.outputs) - len(plain.outputs)
         steps.append([load, count, mapped.matrix.size / plain.matrix.size, ratio])

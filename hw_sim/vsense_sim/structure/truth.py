@@ -24,7 +24,8 @@ AT_A_TIME = 256  # sample periods
 def simulate_rig(rig: Rig, seconds: float, seed: int = 0) -> dict[str, Array]:
     """`time`, the noisy sensors and the true forces and outputs, by name.
 
-    The record lasts `seconds`. `seed` chooses the noise, and any ambient load or traffic.
+    The `rig` is shaken for `seconds`, and each array has a value in SI units for every sample.
+    `seed` chooses the noise, and any ambient load or traffic.
     """
     if not 0 < seconds < np.inf:
         raise InputError(f"seconds: expected a time above 0, got {seconds}")

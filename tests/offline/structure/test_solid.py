@@ -171,7 +171,7 @@ def test_bad_places(tmp_path, keys, message):
         ({"material": STEEL | {"set": "a"}}, "no such set as 'a'; it has none"),
         ({"length_unit": "inch"}, "did you mean 'in'"),
         ({"support": [{}]}, "exactly one of: nodes, set, box, cylinder"),
-        ({"support": [{"nodes": [99]}]}, "node 99 is in no solid cell"),
+        ({"support": [{"nodes": [99]}]}, "node 99 is in no cell"),
         ({"support": [{"box": {"min": [5] * 3, "max": [6] * 3}}]}, "holds no node; the mesh spans"),
         ({"support": [ROOT | {"directions": ["rx"]}]}, "holds nothing"),
         ({"support": [{"nodes": list(range(1, 21))}]}, "holds every node"),

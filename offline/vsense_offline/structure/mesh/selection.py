@@ -18,7 +18,7 @@ def select(region: Region, geometry: MeshGeometry, sets: Mapping[str, Indices]) 
     if region.nodes is not None:
         ids = np.array(region.nodes, dtype=int)
         if len(unknown := np.setdiff1d(ids, geometry.nodes)):
-            region.fail("nodes", f"node {unknown[0]} is in no solid cell, and is not a link")
+            region.fail("nodes", f"node {unknown[0]} is in no cell, and is not a link")
         chosen = np.isin(geometry.nodes, ids)
     elif region.set:
         chosen = np.isin(geometry.nodes, sets[set_name(region, list(sets))])
