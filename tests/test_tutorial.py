@@ -37,6 +37,18 @@ def first_terminal(words):
     assert daemon.returncode == 0
 
 
+@contextmanager
+def second_terminal(words):
+    """The monitor's endpoint, and the lines that it logs."""
+    with subprocess.Popen([*VSENSE, *words], stderr=subprocess.PIPE, text=True) as monitor:
+        try:
+            first = next(line for line in monitor.stderr if "publishing on" in line)
+            yield re.search(r"publishing on (\S+)", first)[1], monitor.stderr
+        finally:
+            monitor.terminate()
+            monitor.communicate()
+
+
 def test_from_a_tap_test_to_an_alarm(tmp_path, monkeypatch, capsys):
     def follow(commands):
         assert [main(words) for words in commands] == [0] * len(commands)
@@ -46,13 +58,13 @@ def test_from_a_tap_test_to_an_alarm(tmp_path, monkeypatch, capsys):
 
     monkeypatch.chdir(tmp_path)
     save_the_files()
-    drawn, tapped, (simulate,), (watch,), (monitor,), fatigue = (
+    drawn, tapped, fatigue, (simulate,), (watch,), (monitor,), (dashboard,) = (
         [shlex.split(line)[1:] for line in block.splitlines()] for block in blocks("tutorial", "sh")
     )
 
     printed = follow(drawn)
     assert errors(printed)["load"] == pytest.approx(0.6, abs=0.05)
-    assert re.search(r"Verdict: 99\.\d % of rows are good", printed)
+    assert re.search(r"Verdict: (100|99\.\d) % of rows are good", printed)
 
     printed = follow(tapped)
     assert re.search(r"mode 1 +frequency +26\.1.* 24\.7[5-9]", printed)
@@ -61,14 +73,17 @@ def test_from_a_tap_test_to_an_alarm(tmp_path, monkeypatch, capsys):
     assert Path("fitted.html").is_file()
     assert "weld" in follow([["inspect", "fitted.vsm"]])
 
+    assert re.search(r"Life at this rate +3\d\.?\d* hours", follow(fatigue))
+
     with first_terminal(simulate) as endpoint:
         assert main([word.replace("localhost", endpoint) for word in watch]) == 0
         assert re.search(r"load +force .*\n +weld +stress ", capsys.readouterr().out)
         with Path("monitor.toml").open("a") as config:
             config.write(f'[source]\nendpoint = "{endpoint}"\n')
             config.write('[publish]\nendpoint = "tcp://127.0.0.1:*"\n')
-        logged = subprocess.run([*VSENSE, *monitor], capture_output=True, text=True, check=True)
-    assert "alarm overstress raised" in logged.stderr
+        with second_terminal(monitor) as (monitoring, log):
+            assert any("alarm overstress raised" in line for line in log)
+            places = {"localhost": endpoint, "localhost:9874": monitoring}
+            words = [places.get(word, word) for word in dashboard]
+            assert main([*words, "--no-browser", "--duration", "1"]) == 0
     assert Path("monitor.state").is_dir()
-
-    assert re.search(r"Life at this rate +\d", follow(fatigue))

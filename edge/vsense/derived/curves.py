@@ -54,6 +54,10 @@ def eurocode_curve(detail: float, shear: bool = False) -> SNCurve:
 
     Direct stress has slope 3 down to the knee at 5 million cycles, then slope 5. Shear stress
     has slope 5 throughout. Both are cut off at 100 million.
+
+    Args:
+        detail: the category in MPa, such as 71. The curve itself is in Pa.
+        shear: whether the stress is a shear.
     """
     if not 1 <= detail <= 1000:
         raise InputError(f"a detail category is in MPa, such as 71; got {detail:g}")

@@ -94,7 +94,11 @@ class Rainflow:
 
 
 def count_cycles(values: ArrayLike) -> Cycles:
-    """Every cycle of a whole history, with the residue as half cycles. NaN marks a gap."""
+    """Every cycle of a whole history, with the residue as half cycles.
+
+    `values` are one history of shape (samples,) in any unit, which the ranges and means keep.
+    NaN marks a gap.
+    """
     counter = Rainflow()
     return Cycles.join([counter.add(values), counter.finish()])
 

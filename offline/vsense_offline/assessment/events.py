@@ -39,7 +39,14 @@ def monitor_recording(
     model: Model | None = None,
     options: ReadOptions = NO_OPTIONS,
 ) -> MonitorReport:
-    """Summaries, events, alarms and damage by a monitor's config. Nothing is sent or kept."""
+    """Summaries, events, alarms and damage by a monitor's config. Nothing is sent or kept.
+
+    Args:
+        path: a recording, or what `vsense replay` wrote.
+        config: the path of the monitor's config, or the plan that was read from it.
+        model: gives the units, stated errors and band where the file does not.
+        options: how to read the file.
+    """
     news: dict[str, list[Any]] = defaultdict(list)
     plan = config if isinstance(config, MonitorPlan) else read_monitor_plan(config)
     stream = StoredStream(Path(path), options, model)
