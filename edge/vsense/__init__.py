@@ -13,6 +13,7 @@ from vsense.support.aliases import Aliases
 from vsense.version import __version__
 
 if TYPE_CHECKING:
+    from vsense.daemon.serving import serve
     from vsense.derived.curves import SNCurve, eurocode_curve
     from vsense.derived.fatigue import Detail, FatigueCounter
     from vsense.derived.rainflow import count_cycles
@@ -47,6 +48,7 @@ __all__ = [
     "eurocode_curve",
     "load_model",
     "save_model",
+    "serve",
 ]
 
 _HOMES = {
@@ -67,6 +69,7 @@ _HOMES = {
     "eurocode_curve": "derived.curves",
     "load_model": "model.file",
     "save_model": "model.file",
+    "serve": "daemon.serving",
 }
 
 Aliases(MOVED).install()

@@ -41,6 +41,7 @@ GROUPS = {
         "deploy": ("install the daemon and a model file on one Pi or several", "offline"),
         "doctor": ("check a station and its converter, with a remedy for each finding", "pi"),
         "zero": ("measure the offsets of sensors at rest", "pi"),
+        "acquire": ("record the wired channels, with no model file", "record"),
         "run": ("run the daemon, which publishes live estimates", "pi"),
         "keys": ("make CURVE keys for publishing on a network", ""),
     },
@@ -52,7 +53,7 @@ GROUPS = {
     },
 }
 COMMANDS = {name: entry for group in GROUPS.values() for name, entry in group.items()}
-_BUILT_IN = ("inspect", "run", "doctor", "zero", "keys", "watch", "record", "monitor")
+_BUILT_IN = ("inspect", "run", "doctor", "zero", "acquire", "keys", "watch", "record", "monitor")
 # Their matrices are far too small for BLAS threads, whose wake-ups only add jitter.
 _SINGLE_THREADED = (*_BUILT_IN, "simulate", "demo", "replay")
 
