@@ -22,7 +22,9 @@ def save_the_files():
 
 
 def errors(replayed):
-    return {name: float(x) for name, x in re.findall(r"^ +(load|weld) +(\d\S+)", replayed, re.M)}
+    return {
+        name: float(x) for name, x in re.findall(r"^ +(load|weld) +(\d[\d.]+) ", replayed, re.M)
+    }
 
 
 @contextmanager
