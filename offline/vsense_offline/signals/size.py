@@ -53,7 +53,8 @@ def assumptions(channels: Iterable[tuple[Channel, float, float | None]]) -> list
 
 def _implausible(channel: Channel, rms: float, expected: float | None) -> str:
     name = channel.name
-    if rms and expected and expected > 0:
+    # A structure may be as quiet as it likes, but no reading is far quieter than its own noise.
+    if rms and expected and expected > 0 and (rms > expected or not channel.std):
         ratio, usual, most = rms / expected, "what the model expects", FAR
     elif rms and channel.std:
         ratio, usual, most = rms / channel.std, "its stated noise", WIDEST_RANGE
