@@ -88,7 +88,7 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
         by_frequency=smoothed.by_frequency(problem.band),
         smoother=smoothed,
     )
-    design = replace(_assemble(rig, known, tuned, notes), held_out=held_out)
+    design = replace(_assemble(rig, known, tuned, notes), kept_out=held_out)
     if mapped:
         return replace(design, model=mapped.completed(design.model, problem, smoothed))
     return design
@@ -98,12 +98,8 @@ def _assemble(
     rig: Rig, known: LinearModel | Learned, tuned: Tuned, advice: Sequence[str] = ()
 ) -> Design:
     compiled = tuned.compiled
-    estimates = [*known.forces, *known.outputs]
-    if rig.tracking:
-        estimates.append(Channel(STIFFNESS, STIFFNESS, ""))
-    if compiled.stds is not None:
-        stds = compiled.stds.tolist()
-        estimates = [replace(c, std=std) for c, std in zip(estimates, stds, strict=True)]
+    factor = (Channel(STIFFNESS, STIFFNESS, ""),) if rig.tracking else ()
+    forces, outputs = replace(known, outputs=known.outputs + factor).estimates(compiled.stds)
     extras = compiled.extras
     if band := known.band:
         extras["band"] = list(band)
@@ -121,8 +117,8 @@ def _assemble(
         lag=compiled.lag,
         matrix=compiled.matrix,
         sensors=known.sensors,
-        forces=tuple(estimates[: len(known.forces)]),
-        outputs=tuple(estimates[len(known.forces) :]),
+        forces=forces,
+        outputs=outputs,
         method=str(tuned.settings["method"]),
         settling=compiled.settling,
         gap_recovery=compiled.gap_recovery,

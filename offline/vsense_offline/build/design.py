@@ -25,11 +25,11 @@ class Design:
     by_delay: Curve | None
     by_frequency: Curve | None
     reduction: ReductionCheck | None = None
-    linear: LinearModel | None = None  # of a structure that is known by its matrices or modes
     learned: LearnedRig | None = None  # of a measured structure
-    held_out: HeldOut | None = None
+    kept_out: HeldOut | None = None
+    linear: LinearModel | None = None  # of a structure that is known by its matrices or modes
 
     @property
-    def kept_out(self) -> HeldOut | None:
-        """The name that `held_out` had in release 0.1."""
-        return self.held_out
+    def held_out(self) -> HeldOut | None:
+        """How a learned estimator did on samples that its fit never saw."""
+        return self.kept_out

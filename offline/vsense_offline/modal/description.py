@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,13 @@ class Description(ABC):
     settings: Mapping[str, object] = field(default_factory=dict)  # that were chosen for it
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def estimates(self, stds: Array | None) -> tuple[tuple[Channel, ...], tuple[Channel, ...]]:
+        """The forces and the outputs, with their predicted errors if these are known."""
+        channels = self.forces + self.outputs
+        if stds is not None:
+            channels = tuple(replace(c, std=float(s)) for c, s in zip(channels, stds, strict=True))
+        return channels[: len(self.forces)], channels[len(self.forces) :]
 
     @property
     @abstractmethod

@@ -13,7 +13,7 @@ from vsense.support.settings import Table, load_settings
 from vsense_offline.rig.beam import Beam
 from vsense_offline.rig.channels import Ambient, Force, Load, Output, Sensor
 from vsense_offline.rig.keys import BAND, number, record, records
-from vsense_offline.rig.loads import LOADS, AppliedLoad
+from vsense_offline.rig.loads import LOADS, AppliedLoad, UnnamedLoad
 from vsense_offline.rig.locate import Locate
 from vsense_offline.rig.map import Map
 from vsense_offline.rig.matrices import Matrices
@@ -64,7 +64,7 @@ class Rig(Record):
     reduction: Annotated[Reduction, record(Reduction)] = Reduction()
     estimator: Annotated[Smoother | Newmark, ESTIMATOR] = Smoother()
     adc_data_rate: Annotated[float | None, Key(_data_rate, "adc")] = None
-    loads: Annotated[tuple[AppliedLoad, ...], records(*LOADS, name="load")] = ()
+    loads: Annotated[tuple[AppliedLoad | UnnamedLoad, ...], records(*LOADS, name="load")] = ()
     ambient: Annotated[tuple[Ambient, ...], records(Ambient)] = ()
     locate: Annotated[Locate | None, record(Locate)] = None
     map: Annotated[Map | None, record(Map)] = None

@@ -33,6 +33,7 @@ class KalmanDesigner:
         self._smoother = solve_smoother(self._modal, problem.rolloff, like)
         self._error = model_error(self._modal)
         self._robust: RobustSmoother | None = None
+        self._stiffer: dict[tuple[int, float], Compiled] = {}  # a finer set holds the coarser
 
     def errors_by_lag(self, longest: int) -> Array:
         return self._solved(longest).errors_by_lag(longest)
@@ -59,8 +60,11 @@ class KalmanDesigner:
         return smoothed.adding(*smoothed.misses(self._error)) if self._error else smoothed
 
     def at_stiffnesses(self, lag: int, factors: Sequence[float]) -> list[Compiled]:
-        designers = (KalmanDesigner(self._problem.stiffer(f), self._modal) for f in factors)
-        return [designer._solved(lag).compile(lag) for designer in designers]
+        keys = [(lag, round(factor, 12)) for factor in factors]
+        for key in set(keys) - set(self._stiffer):
+            designer = KalmanDesigner(self._problem.stiffer(key[1]), self._modal)
+            self._stiffer[key] = designer._solved(lag).compile(lag)
+        return [self._stiffer[key] for key in keys]
 
     def _solved(self, longest: int) -> SolvedSmoother | RobustSmoother:
         """Weights for every lag up to `longest`, which allow for any error of the model."""

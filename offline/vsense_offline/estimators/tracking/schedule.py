@@ -1,5 +1,6 @@
 """An estimator at enough stiffness factors that a cubic between them serves every other."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +22,8 @@ HARMLESS = 0.3  # of an estimate's stated error: what the interpolation may add,
 FINER = 8  # how much better the whole set does than half of it; in the limit, 16
 CHECKED_FREQUENCIES = 1500  # across the band, at which an interpolated matrix is judged
 
+Motion = Callable[[Array], Complex]  # from Hz to amplitude densities: (hz, sensors, parts)
+
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
@@ -28,17 +31,20 @@ class Tracked:
 
     problem: SpectralProblem  # which allows for the error of the tracked factor
     plan: TrackingPlan
+    motion: Motion
 
     @classmethod
     def of(cls, problem: SpectralProblem, wish: Tracking) -> "Tracked":
+        motion = _under_flat_loads(problem)
+
         def spectra(hz: Array) -> Array:
             pieces = np.array_split(hz, 1 + len(hz) // (4 * AT_A_TIME))
-            return np.vstack([power(_motion(problem, piece)) for piece in pieces])
+            return np.vstack([power(motion(piece)) for piece in pieces])
 
         plan = plan_tracking(spectra, problem.band, problem.rate, wish)
         # Frequencies go with the root of the factor, and their range has an RMS of 1/√2 of its end.
         allowed = float(np.hypot(problem.frequency_error, np.sqrt(2) * plan.error / 2))
-        return cls(replace(problem, frequency_error=allowed), plan)
+        return cls(replace(problem, frequency_error=allowed), plan, motion)
 
     @property
     def note(self) -> str:
@@ -109,23 +115,24 @@ class Tracked:
     def _lines(self, factor: float) -> tuple[Array, Complex]:
         """Frequencies in cycles per sample, and the sensors' share of motion at each."""
         hz, step = np.linspace(*self.problem.band, CHECKED_FREQUENCIES + 1, retstep=True)
-        motion = _motion(self.problem, hz[1:] / np.sqrt(factor)) * np.sqrt(step)
+        motion = self.motion(hz[1:] / np.sqrt(factor)) * np.sqrt(step)
         return hz[1:] / self.problem.rate, motion
 
 
-def _motion(problem: SpectralProblem, hz: Array) -> Complex:
-    """Independent parts of the sensors' amplitude density: (hz, sensors, parts).
-
-    Each load is made flat, with its power kept, so that only the structure shapes the spectrum.
-    """
+def _under_flat_loads(problem: SpectralProblem) -> Motion:
+    """Each load is made flat, with its power kept, so that only the structure shapes the result."""
     sensed = problem.with_channels(range(problem.sensors), [])
     low, high = problem.band
     levels = problem.load(np.linspace(low, high, 4096)).mean(axis=0)
     levels[: problem.forces] *= (high - low) / np.ptp(problem.bands, axis=1)
-    if len(levels):
-        return sensed.response(hz) * np.sqrt(levels)
-    values, vectors = np.linalg.eigh(sensed.model.at(hz).misfit)  # learned with no force
-    return np.asarray(vectors * np.sqrt(values.clip(0))[:, None], complex)
+
+    def motion(hz: Array) -> Complex:
+        if len(levels):
+            return sensed.response(hz) * np.sqrt(levels)
+        values, vectors = np.linalg.eigh(sensed.model.at(hz).misfit)  # learned with no force
+        return np.asarray(vectors * np.sqrt(values.clip(0))[:, None], complex)
+
+    return motion
 
 
 def _rms(lines: Complex) -> Array:
