@@ -71,6 +71,10 @@ def faulty(structure: Structure) -> Iterator[Trial]:
     if not structure.outputs_only:
         other, other_truth = structure.loaded_elsewhere()
         yield Trial("a load elsewhere", other + noise, other_truth, always)
+    sensed = np.array([sensor.quantity == "acceleration" for sensor in structure.rig.sensors])
+    if sensed.any() and not sensed.all():
+        alias = np.sin(2 * np.pi * 0.37 * np.arange(ROWS))[:, None] * sensors.std(axis=0) * sensed
+        yield Trial("aliasing", alias + noise, 0 * truth, always)
     if good.shape[1] > 1:
         yield Trial("swapped", good[:, [1, 0, *range(2, good.shape[1])]], truth, always)
         late = good.copy()

@@ -1,5 +1,6 @@
 """Runs each detector when its turn comes, and hands what it finds to the hold timer."""
 
+from collections import Counter
 from collections.abc import Callable
 from math import inf, nan
 
@@ -27,6 +28,7 @@ class Guard:
     def __init__(self, model: Model, limits: FaultLimits) -> None:
         self.timer = HoldTimer(model)
         self.watches = [Watch(model, index, limits) for index in range(len(model.sensors))]
+        self.detections = Counter[str]()  # by the name of the first detector that fired
         self._expected = Expected(model, limits)
         self._windows = windows = self._expected.windows
         stillness = int(min(self.watches[0].patience, _LONGEST_STILLNESS))
@@ -115,6 +117,7 @@ class Guard:
         self._verdict_at = seq + windows.short if first else inf
         if self._detects(When.AFTER_JUMP if first else When.AFTER_PULSE, windows.long):
             self.timer.disturb(self.timer.cause(seq), seq, explains=False)
+            self._verdict_at = inf
 
     def _survey(self, seq: int) -> None:
         """Look for a lasting mismatch, unless a known cause is spoiling the predictions."""
@@ -131,8 +134,11 @@ class Guard:
         if not self._expected.limit:
             return False
         recent = self.history.last(periods)
-        tests = (test for occasion, test in RAISE_MISMATCH.values() if when in occasion)
-        return any(test(recent, self._expected) for test in tests)
+        for name, (occasions, detector) in RAISE_MISMATCH.items():
+            if when in occasions and detector(recent, self._expected):
+                self.detections[name] += 1
+                return True
+        return False
 
     def _sum_innovations(self, seq: int) -> None:
         """Of the periods before `seq` in which no known cause spoilt the prediction."""

@@ -61,8 +61,8 @@ class Expected:
         # An ambient load can move every sensor, so none is spare.
         self.has_spare = (
             self.knows_load
-            and len(model.sensors) > len(model.forces) > 0
-            and not model.provenance.get("rig", {}).get("ambient")
+            and len(model.sensors) > len(model.forces)
+            and not has_ambient_load(model)
             and "prediction_covariance" in model.extras
         )
 
@@ -231,6 +231,12 @@ def is_resonant(recent: Recent, expected: Expected) -> bool:
     implied = (recent.readings.std(axis=0) * expected.sensitivity).min(axis=1)
     sizes = np.fmax(rms(recent.values[:, expected.loads]), expected.rms)
     return bool((implied > np.maximum(_USABLE, _SLACK * expected.relative_errors) * sizes).any())
+
+
+def has_ambient_load(model: Model) -> bool:
+    """Whether the design allows for a load that it does not estimate."""
+    rig = model.provenance.get("rig")
+    return not model.forces or (isinstance(rig, dict) and bool(rig.get("ambient")))
 
 
 def expected_rms(model: Model) -> Array:

@@ -93,6 +93,11 @@ class Runner:
         """The tracked factor, which is also the last of the values. None without tracking."""
         return self.estimator.stiffness
 
+    @property
+    def detections(self) -> dict[str, int]:
+        """How often each detector of a mismatch has fired so far, by its name in the manual."""
+        return dict(self._guard.detections)
+
     def step(self, readings: Sequence[float], marks: Sequence[int] | None = None) -> Array:
         """Take one reading for each sensor, and return the values, which last until the next call.
 

@@ -1,113 +1,204 @@
-"""The likeliest cause of large prediction errors, from a stretch of samples that has them.
+"""The likeliest cause of large innovations, from a stretch of samples that has them.
 
-The errors are linear in each sensor's readings. So the factor or offset that would best explain
-them follows by least squares, and a sensor is blamed only if its correction removes nearly all.
+The innovations are linear in each sensor's readings. So the factor, offset or noise that would best
+explain them follows by least squares, and is named only if it removes nearly all of them.
+`benchmarks.faults` measures how often each named cause is right.
 """
 
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import orth
+from scipy.optimize import nnls
 
 from vsense.estimation.estimator import Estimator
-from vsense.estimation.gaps import prediction_factor
-from vsense.estimation.holds import Holds
-from vsense.estimation.mismatch import NORMAL_MEDIAN, expected_rms
+from vsense.estimation.innovations import whitening
+from vsense.estimation.mismatch import expected_rms, has_ambient_load, rms, typical
 from vsense.model import Array, Model
 
-EXPLAINED = 0.25  # of the errors' RMS: the most that the right correction leaves
-SILENT, LIVELY = 3, 30  # times a sensor's noise
-NEGLIGIBLE_SCALE, SLIGHT = 0.02, 0.15  # changes of a sensor's scale
-FAR_ABOVE = 3  # times a force's `rms`
+EXPLAINED = 0.25  # of the innovations' RMS: the most that the right correction leaves
+SILENT = 3  # times a sensor's noise
+LIVELY = 30
+NEGLIGIBLE_SCALE = 0.02  # a change of a sensor's scale
+SLIGHT = 0.15  # a change of scale that a wrong model can mimic
+FAR_ABOVE = 3  # times a load's `rms`
+BANDS = 16  # into which a spectrum is averaged
+UNSTEADY = 2  # the RMS over the typical size: steady noise has 1, and separate events far more
+MOSTLY = 0.8  # of the innovations' power
+
+
+class Cause(NamedTuple):
+    text: str  # with what to correct
+    culprits: tuple[str, ...] = ()  # the sensors to blame
 
 
 class Suspects:
     def __init__(self, model: Model, samples: Array) -> None:
-        self._model, self._samples = model, samples
-        self._names = [repr(sensor.name) for sensor in model.sensors]
-        self._settled = min(2 * Holds(model).long, len(samples) // 2)
-        self._whiten = np.linalg.inv(prediction_factor(model)).T
-        self._errors = self._prediction_errors(samples)
+        self._model = model
+        self._samples = samples
+        self._names = [sensor.name for sensor in model.sensors]
+        self._noise = np.array([sensor.std or np.nan for sensor in model.sensors])
+        self._whitening = whitening(model)
+        self._first = min(model.lag + 1, len(samples) // 2)  # the window is full from here on
+        self._transients = self._transient_basis()
+        self._errors = self._innovations(samples)
         self._size = float(np.linalg.norm(self._errors))
+        self._is_steady = self.rms_error < UNSTEADY * self.typical_error
 
-    def likeliest(self) -> tuple[tuple[str, ...], str]:
-        """The sensors to blame, if any, and what to correct."""
-        for test in (self._silent, self._offset, self._swapped, self._skewed, self._scaled):
-            if len(self._names) > 1 and (found := test()):
-                blamed, cause = found
-                return tuple(self._model.sensors[index].name for index in blamed), cause
-        return (), self._design()
+    @property
+    def typical_error(self) -> float:
+        """Over its design, as far as impacts and spikes leave it unmoved."""
+        return float(typical(self._errors).max())
 
-    def _silent(self) -> tuple[list[int], str] | None:
-        noise = np.array([sensor.std or np.nan for sensor in self._model.sensors])
+    @property
+    def rms_error(self) -> float:
+        """Over its design."""
+        return float(rms(self._errors).max())
+
+    def likeliest(self) -> Cause:
+        between = self._dead, self._offset, self._swapped, self._skewed, self._scaled
+        alone = self._large_load, self._noisy, self._above_band, self._events
+        tests = (*between, *alone) if len(self._names) > 1 else alone
+        return next(filter(None, (test() for test in tests)), self._unknown())
+
+    def _dead(self) -> Cause | None:
+        """A sensor shows only noise, while the others show a motion that the design expects."""
         for part in (self._samples, self._samples[-len(self._samples) // 8 :]):  # it may die in it
-            sizes = part.std(axis=0) / noise
-            if (silent := np.flatnonzero(sizes < SILENT).tolist()) and (sizes > LIVELY).any():
-                names = self._listed(silent, "and")
-                return silent, f"{names} seems dead: it shows only noise while other sensors move"
+            sizes = part.std(axis=0) / self._noise
+            lively = part[:, sizes > LIVELY]
+            if (sizes < SILENT).any() and lively.size and self._share_above_band(lively) < MOSTLY:
+                silent = tuple(self._names[index] for index in np.flatnonzero(sizes < SILENT))
+                return Cause(
+                    f"{_listed(silent)} shows only noise while other sensors move: it is dead, "
+                    "unless they alias a vibration above half the sample rate",
+                    silent,
+                )
         return None
 
-    def _offset(self) -> tuple[list[int], str] | None:
+    def _offset(self) -> Cause | None:
         steps = [self._alone(np.ones_like(self._samples), i) for i in range(len(self._names))]
         if self._fit(np.column_stack(steps)) is None:
             return None
-        return [], "the sensors have offsets; zero them on a quiet stretch (--zero)"
+        return Cause("the sensors have offsets; zero them on a quiet stretch (--zero)")
 
-    def _swapped(self) -> tuple[list[int], str] | None:
+    def _swapped(self) -> Cause | None:
         for first, second in combinations(range(len(self._names)), 2):
             swapped = self._samples.copy()
             swapped[:, [first, second]] = swapped[:, [second, first]]
-            if np.linalg.norm(self._prediction_errors(swapped)) < EXPLAINED**2 * self._size:
-                return [first, second], f"{self._listed([first, second], 'and')} seem swapped"
+            if np.linalg.norm(self._innovations(swapped)) < EXPLAINED**2 * self._size:
+                pair = self._names[first], self._names[second]
+                return Cause(f"{_listed(pair)} seem swapped", pair)
         return None
 
-    def _skewed(self) -> tuple[list[int], str] | None:
+    def _skewed(self) -> Cause | None:
         """A small shift in time adds a multiple of the signal's slope."""
         slopes = np.gradient(self._samples, axis=0)
         shifts = np.column_stack([self._alone(slopes, i) for i in range(1, len(self._names))])
         if self._fit(shifts, EXPLAINED / 2) is None:
             return None
-        return [], (
+        return Cause(
             "the sensors would agree if shifted in time; set the rig's `[adc] data_rate` or "
             "`latency` to how they were read, or calibrate the model"
         )
 
-    def _scaled(self) -> tuple[list[int], str] | None:
+    def _scaled(self) -> Cause | None:
         """Of two sensors, either can be made to agree with the other."""
         fits = {
-            i: self._fit(self._alone(self._samples, i)[:, None]) for i in range(len(self._names))
+            name: self._fit(self._alone(self._samples, index)[:, None])
+            for index, name in enumerate(self._names)
         }
-        found = {i: fit for i, fit in fits.items() if fit and abs(fit[0]) > NEGLIGIBLE_SCALE}
+        found = {name: fit for name, fit in fits.items() if fit and abs(fit[0]) > NEGLIGIBLE_SCALE}
+        # A factor near zero only removes the sensor, which cures any fault of it.
+        found = {name: fit for name, fit in found.items() if not self._only_removes(name, fit[0])}
         if not found:
             return None
         best = min(left for _, left in found.values())
-        blamed = [i for i, (_, left) in found.items() if len(fits) == 2 or left < 1.5 * best]
-        ways = [f"{self._names[i]} were multiplied by {1 - found[i][0]:.3g}" for i in blamed]
-        cause = f"the sensors disagree, and would agree if {' or '.join(ways)}"
-        if min(abs(found[i][0]) for i in blamed) < SLIGHT:
-            return [], f"{cause}; a wrong model looks the same, so calibrate it first"
-        return blamed, f"{cause}; check its sign and sensitivity"
+        blamed = tuple(n for n, (_, left) in found.items() if len(fits) == 2 or left < 1.5 * best)
+        ways = [f"{name!r} were multiplied by {1 - found[name][0]:.3g}" for name in blamed]
+        text = f"the sensors disagree, and would agree if {' or '.join(ways)}"
+        if min(abs(found[name][0]) for name in blamed) < SLIGHT:
+            return Cause(f"{text}; a wrong model looks the same, so calibrate it first")
+        return Cause(f"{text}; check its sign and sensitivity", blamed)
 
-    @property
-    def typical_error(self) -> float:
-        """Over its design, as far as impacts and spikes leave it unmoved."""
-        return float(np.median(abs(self._errors), axis=0).max() / NORMAL_MEDIAN)
+    def _only_removes(self, name: str, change: float) -> bool:
+        index = self._names.index(name)
+        removed = self._errors.ravel() - self._alone(self._samples, index)
+        left = removed + (1 - change) * self._alone(self._samples, index)
+        return bool(np.linalg.norm(left) > np.linalg.norm(removed) / 2)
 
-    def _design(self) -> str:
-        model, values = self._model, Estimator(self._model).run(self._samples)[self._settled :]
-        sizes = (np.sqrt(np.mean(values**2, axis=0)) / expected_rms(model))[: len(model.forces)]
-        if (large := np.nan_to_num(sizes).max(initial=0)) > max(FAR_ABOVE, self.typical_error / 2):
-            name = model.names[int(np.nanargmax(sizes))]
-            return f"{name!r} comes out at {large:.2g} times its `rms`; correct that, or a unit"
-        rough = np.linalg.norm(np.diff(self._errors, 2, axis=0)) / np.sqrt(6)
-        if rough > 0.7 * self._size:
-            return "the readings are noisier than stated, or have spikes; check them and `noise`"
-        load = "a load is outside its `band`, far above its `rms`, or not in the rig"
-        if len(self._names) > len(self._model.forces):
-            return (
-                "the sensors disagree with the model, and no single one explains it; "
-                f"calibrate the model, state `uncertainty.frequency`, or see whether {load}"
+    def _noisy(self) -> Cause | None:
+        """The innovations are steady, and have the spectrum that more white noise would give."""
+        if not self._is_steady:
+            return None
+        impulse = np.zeros_like(self._samples)
+        impulse[0] = np.sqrt(len(impulse))
+        effects = [
+            _spectrum(Estimator(self._model).stride(impulse * alone).errors @ self._whitening)
+            for alone in np.diag(np.nan_to_num(self._noise))
+        ]
+        found = _spectrum(self._errors)
+        # Each band counts by its own size, so that a peak cannot stand for a whole spectrum.
+        sizes = np.maximum(found, SILENT)
+        _, left = nnls(np.transpose([*effects, np.ones(BANDS)] / sizes), found / sizes)
+        if left > EXPLAINED * np.sqrt(BANDS) or found[BANDS // 2 :].mean() < SILENT:
+            return None
+        return Cause("the readings are noisier than stated; check them and `noise`")
+
+    def _above_band(self) -> Cause | None:
+        if not self._is_steady or self._share_above_band(self._errors) < MOSTLY:
+            return None
+        return Cause(
+            "the readings hold motion or interference above the rig's `band`; widen that"
+            + self._ambient_advice(". If the load has no fixed place, ")
+        )
+
+    def _large_load(self) -> Cause | None:
+        model = self._model
+        values = Estimator(model).run(self._samples)[len(self._samples) // 2 :]
+        varying = typical(values - np.median(values, axis=0))  # a step in a reading is no load
+        sizes = np.nan_to_num(varying / expected_rms(model))[: len(model.forces or model.outputs)]
+        # A load in the band raises the innovations by no more than about its own size.
+        if (largest := sizes.max(initial=0)) < max(FAR_ABOVE, self.rms_error / 2):
+            return None
+        name = model.names[int(sizes.argmax())]
+        expected = "its `rms`" if model.forces else "the size that the rig's load gives it"
+        text = f"{name!r} comes out at {largest:.2g} times {expected}"
+        return Cause(f"{text}; correct that, or a unit")
+
+    def _events(self) -> Cause | None:
+        if self._is_steady:
+            return None
+        return Cause(
+            "not identified. The mismatch comes and goes, as it does under impacts or traffic "
+            "that reach above the rig's `band`, or with a loose connection"
+            + self._ambient_advice(". If a load acts anywhere but at the named forces, ")
+        )
+
+    def _unknown(self) -> Cause:
+        return Cause(
+            "not identified. Check each sensor's unit and mounting, and calibrate the model"
+            + self._ambient_advice(". If a load acts anywhere but at the named forces, ")
+        )
+
+    def _ambient_advice(self, opening: str) -> str:
+        model = self._model
+        if has_ambient_load(model) or model.extras.get("checked") == "learned":
+            return ""
+        advice = f"{opening}add [[ambient]] to the rig"
+        if errors := model.extras.get("elsewhere"):
+            worst = max(errors, key=errors.get)
+            advice += (
+                f"; such a load puts {worst!r} out by {errors[worst]:.0%} even inside the band"
             )
-        return f"{load}; or a sensor has the wrong unit"
+        return advice
+
+    def _share_above_band(self, rows: Array) -> float:
+        if not self._model.band:
+            return 0.0
+        powers = abs(np.fft.rfft(rows - rows.mean(axis=0), axis=0)) ** 2
+        above = np.fft.rfftfreq(len(rows), 1 / self._model.sample_rate) > self._model.band[1]
+        return float(powers[above].sum() / powers.sum())
 
     def _fit(self, effects: Array, most: float = EXPLAINED) -> tuple[float, float] | None:
         """The first coefficient of the best fit and the error left, if it explains the errors."""
@@ -116,11 +207,34 @@ class Suspects:
         return (float(found[0]), left) if left < most * self._size else None
 
     def _alone(self, samples: Array, index: int) -> Array:
-        return self._prediction_errors(samples * np.eye(len(self._names))[index]).ravel()
+        return self._innovations(samples * np.eye(len(self._names))[index]).ravel()
 
-    def _prediction_errors(self, samples: Array) -> Array:
-        errors = Estimator(self._model).stride(samples).errors[self._settled :]
-        return np.asarray(np.nan_to_num(errors).clip(-1e60, 1e60) @ self._whiten)
+    def _innovations(self, samples: Array) -> Array:
+        """Whitened, and without the transient of a start in motion."""
+        errors = Estimator(self._model).stride(samples).errors[self._first :]
+        whitened = np.nan_to_num(errors).clip(-1e60, 1e60) @ self._whitening
+        start = whitened.reshape(-1)[: len(self._transients)]
+        start -= self._transients @ (start @ self._transients)
+        return np.asarray(whitened)
 
-    def _listed(self, indices: list[int], word: str) -> str:
-        return f" {word} ".join(self._names[index] for index in indices)
+    def _transient_basis(self) -> Array:
+        """Orthonormal: the whitened innovations, flattened, that any initial state leaves."""
+        model, states = self._model, self._model.states
+        readout = self._whitening.T @ model.matrix[-len(self._names) :, :states]
+        rows = []
+        with np.errstate(all="ignore"):
+            for _ in range(min(len(self._samples) - self._first, 3 * model.settling + 1)):
+                rows.append(readout)
+                readout = readout @ model.matrix[:states, :states]
+        responses = np.nan_to_num(np.vstack(rows)).clip(-1e60, 1e60)
+        return np.asarray(orth(responses)) if states else responses
+
+
+def _spectrum(whitened: Array) -> Array:
+    """The mean power in each of `BANDS` equal bands; 1 for innovations as designed."""
+    powers = (abs(np.fft.rfft(whitened, axis=0)) ** 2).mean(axis=1) / len(whitened)
+    return np.array([band.mean() for band in np.array_split(powers, BANDS)]).clip(1e-12)
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return " and ".join(map(repr, names))

@@ -83,7 +83,7 @@ class Replay:
 
     def verdict(self) -> Verdict:
         """Once, after the last block."""
-        return self._findings.verdict(self._runner.sensors(), self._runner.model)
+        return self._findings.verdict(self._runner)
 
     def notes(self) -> list[str]:
         counts = {

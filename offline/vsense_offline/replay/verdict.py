@@ -11,16 +11,18 @@ from vsense.estimation.history import Recent
 from vsense.estimation.holds import Holds
 from vsense.estimation.limits import FaultLimits
 from vsense.estimation.mismatch import Expected, is_ringing
-from vsense.estimation.tracking import TRACKING
+from vsense.estimation.runner import Runner
 from vsense.estimation.watch import SensorHealth
 from vsense.flags import Flags
 from vsense.model import Array, Model
-from vsense_offline.replay.culprit import Suspects
+from vsense.model.model import TRACKING
+from vsense_offline.replay.culprit import Cause, Suspects
 
 EXCERPT = 8192  # samples kept for finding a culprit
 SHORTEST_EXCERPT = 64
 NOTABLE = 0.02  # of the rows
 UNEXPECTED = 2.0  # times the designed prediction error
+SETTLED = 1.3  # times that: if no more is left without the start's transient, nothing is wrong
 
 
 @dataclass(frozen=True)
@@ -70,22 +72,29 @@ class Findings:
         if (score := (min(len(wrong), EXCERPT), len(excerpt))) > self._score:
             self._excerpt, self._score = excerpt.copy(), score
 
-    def verdict(self, sensors: Mapping[str, SensorHealth], last: Model) -> Verdict:
-        """`last` is the model as it ran at the end, which tracking may have changed."""
+    def verdict(self, runner: Runner) -> Verdict:
+        """`runner` is the one that gave the flags."""
         counts, rows = self._counts, int(self._counts.sum())
         raised = {str(f.name): int(counts[np.arange(len(counts)) & f > 0].sum()) for f in Flags}
         flagged = {name: count for name, count in raised.items() if count}
+        sensors = runner.sensors()
         ratios = {name: health.prediction_error for name, health in sensors.items()}
         notable = {name for name, count in flagged.items() if count > NOTABLE * rows}
-        least = max(NOTABLE * rows, raised["MISMATCH"] / 2)
-        blame = self._dead(sensors, raised["STUCK"], least, rows) or self._lost_track(raised, rows)
-        blame = blame or self._wrong(last, ratios, self._mismatched > NOTABLE * rows)
-        culprits, cause = blame or ((), self._interrupted(notable, counts[0] < rows / 2))
-        return Verdict(rows, int(counts[0]) / max(rows, 1), flagged, ratios, culprits, cause)
+        cause = (
+            self._dead(sensors, raised, rows)
+            or self._lost_track(raised, rows)
+            or self._ringing(runner.model)
+            or self._spiky(runner.detections)
+            or self._wrong(runner.model, ratios, self._mismatched > NOTABLE * rows)
+            or self._interrupted(notable, counts[0] < rows / 2)
+        )
+        text, culprits = cause or (None, ())
+        return Verdict(rows, int(counts[0]) / max(rows, 1), flagged, ratios, culprits, text)
 
     def _dead(
-        self, sensors: Mapping[str, SensorHealth], stuck: int, least: float, rows: int
-    ) -> tuple[tuple[str, ...], str] | None:
+        self, sensors: Mapping[str, SensorHealth], raised: Mapping[str, int], rows: int
+    ) -> Cause | None:
+        least = max(NOTABLE * rows, raised["MISMATCH"] / 2)
         left_out = {
             name: "has no readings" if absent > health.missing / 2 else "does not change"
             for (name, health), absent in zip(sensors.items(), self._absent, strict=True)
@@ -96,50 +105,67 @@ class Findings:
                 f"{name!r} is dead: it {how} in {min(sensors[name].missing / rows, 1):.0%} of rows"
                 for name, how in left_out.items()
             )
-            return tuple(left_out), f"{said}, where the estimates rest on the other sensors"
-        if stuck > least:
+            return Cause(f"{said}, where the estimates rest on the other sensors", tuple(left_out))
+        if raised["STUCK"] > least:
             names = " or ".join(map(repr, sensors))
-            return tuple(sensors), f"{names} is dead, or at rest with none of its stated `noise`"
+            text = f"{names} is dead, or at rest with none of its stated `noise`"
+            return Cause(text, tuple(sensors))
         return None
 
-    def _lost_track(
-        self, raised: Mapping[str, int], rows: int
-    ) -> tuple[tuple[str, ...], str] | None:
+    def _lost_track(self, raised: Mapping[str, int], rows: int) -> Cause | None:
         if raised["OUT_OF_RANGE"] > NOTABLE * rows:
-            return (), "the stiffness is outside `tracking.stiffness`; widen that, or calibrate"
+            return Cause("the stiffness is outside `tracking.stiffness`; widen that, or calibrate")
         if self._untracked and raised["SETTLING"] > rows / 2 and self._mismatched < NOTABLE * rows:
-            return (), (
+            return Cause(
                 "tracking has not found the stiffness in most rows; it needs a longer recording, "
                 "with a broad load or impacts at a resonance"
             )
         return None
 
+    def _ringing(self, model: Model) -> Cause | None:
+        """Such an estimator may never settle, and then the detector does not get its turn."""
+        if model.prediction_std or len(self._excerpt) < SHORTEST_EXCERPT:
+            return None
+        half = len(self._excerpt) // 2
+        stretch = Estimator(model).stride(self._excerpt)
+        recent = Recent(self._excerpt[half:], stretch.errors[half:], stretch.values[half:])
+        if not is_ringing(recent, Expected(model, FaultLimits())):
+            return None
+        return Cause(
+            "the forces are mostly an amplified error of the readings; check those, and then "
+            "raise `alpha` or use the smoother"
+        )
+
+    def _spiky(self, detections: Mapping[str, int]) -> Cause | None:
+        faulty = sum(detections.get(name, 0) for name in ("outlier", "freeze"))
+        if not self._mismatched or 2 * faulty <= sum(detections.values()):
+            return None
+        return Cause("the readings have spikes, steps or dropouts; check the wiring")
+
     def _wrong(
         self, model: Model, ratios: Mapping[str, float | None], mismatched: bool
-    ) -> tuple[tuple[str, ...], str] | None:
+    ) -> Cause | None:
+        """`model` is as it ran at the end, which tracking may have changed."""
         worst = max(ratio or 0 for ratio in ratios.values())
-        if len(self._excerpt) < SHORTEST_EXCERPT:
+        if len(self._excerpt) < SHORTEST_EXCERPT or not (mismatched or worst > UNEXPECTED):
             return None
         if not model.prediction_std:
-            values = Estimator(model).run(self._excerpt)[len(self._excerpt) // 2 :]
-            if not is_ringing(Recent(values, values, values), Expected(model, FaultLimits())):
-                return None
-            return (), "the forces are mostly amplified noise; raise `alpha`, or use the smoother"
-        if not (mismatched or worst > UNEXPECTED):
-            return None
+            return Cause("the estimates are far above the rig's `rms`; correct that, or a unit")
         suspects = Suspects(model, self._excerpt)
+        if suspects.rms_error < SETTLED:
+            return None
         if mismatched:
             return suspects.likeliest()
         if suspects.typical_error < UNEXPECTED:
             return None
-        culprits, cause = suspects.likeliest()
-        return culprits, f"{cause}. Errors may be up to {worst:.2g} times those stated"
+        cause = suspects.likeliest()
+        return cause._replace(text=f"{cause.text}. The errors are larger than `std`; see --std")
 
-    def _interrupted(self, notable: set[str], mostly_flagged: bool) -> str | None:
+    def _interrupted(self, notable: set[str], mostly_flagged: bool) -> Cause | None:
         if "CLIPPED" in notable:
-            return "readings are clipped; lower the gain"
+            return Cause("readings are clipped; lower the gain")
         if not mostly_flagged:
             return None
         if "FILLED" in notable:
-            return "samples are missing too often for the estimator to recover between gaps"
-        return "the recording is short against the time that the estimator takes to settle"
+            return Cause("samples are missing too often for the estimator to recover between gaps")
+        return Cause("the recording is short against the time that the estimator takes to settle")
