@@ -117,9 +117,9 @@ def _wire_order(estimates: tuple[Channel, ...]) -> list[int] | None:
     return None if order == sorted(order) else order
 
 
-def pack_batch(payloads: list[bytes]) -> bytes:
-    """A top-level array of payloads that are already packed."""
-    return b"".join([b"\xdc", len(payloads).to_bytes(2, "big"), *payloads])
+def pack_batch(payloads: list[bytes], count: int | None = None) -> bytes:
+    """A top-level array of payloads that are already packed: `count`, if some are joined."""
+    return b"".join([b"\xdc", (count or len(payloads)).to_bytes(2, "big"), *payloads])
 
 
 def pack_meta(model: Model, **run: Any) -> bytes:
