@@ -15,13 +15,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vsense.model import Array, Model
-from vsense_offline.estimators.accuracy import POOR, Smoothed, error_covariance
+from vsense_offline.estimators.accuracy import POOR, Smoothed, covariance, error_covariance
+from vsense_offline.maps.given_modes import amplitude_readers, omitted_stress
 from vsense_offline.maps.shapes import MapShapes, hottest_near
 from vsense_offline.maps.surface import Surface, surface_of
 from vsense_offline.maps.tensors import DEVIATOR, parts, rms_von_mises
 from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.spectral import SpectralProblem
-from vsense_offline.numerics.arrays import Indices
 from vsense_offline.numerics.frequency import adjoint, around_peaks, trapezoid_weights
 from vsense_offline.numerics.kalman import square_root
 from vsense_offline.rig.channels import Output
@@ -35,12 +35,13 @@ from vsense_offline.structure.load_field import independent_patterns
 # Of the highest RMS stress: what the coordinates may leave out at any node. It is far below the
 # accuracy wanted, because a real load may stress what the expected one hardly does.
 LEFT_OUT = 0.003
+# Where the sensors leave a larger error anyway, a fifth of that adds 2 % to it and saves work.
+OF_THE_ERROR, MOST_LEFT_OUT = 0.2, 0.015
 WORTH_A_WARNING = 0.03
 MOST_CHOSEN = 40
 MOST_STORED = 40_000_000  # numbers in the model file, which the Pi has to load: 160 MB
 MOST_REDUCED = 1000  # coordinates to choose from
 ROUNDING = 1e-10  # of the first component's variance, since stresses are in single precision
-READ_ROWS = 20_000  # of given modes, from which their amplitudes are read
 LINES = 600  # of the spectra, beside those around each resonance
 OUTLINE_COORDINATES = 8  # colour the dashboard; each adds 7 kB to a `meta` message
 
@@ -50,7 +51,7 @@ class MapDesign:
     linear: LinearModel  # its last outputs are the coordinates, and its notes tell of them
     surface: Surface  # per Pa of each coordinate
     least_errors: Array  # the coordinates' share of E
-    error: Array  # (nodes,): from E and from what was left out
+    error: Array  # (nodes,): from E, and from the components and modes that were left out
     rms: Array  # (nodes,): the expected von Mises stress
 
     @classmethod
@@ -63,22 +64,25 @@ class MapDesign:
         if not shapes.size:
             table.fail("", "the sensors show nothing of any stress there")
         left_out = _left_out(surface, shapes)
-        count = _count(table, left_out, len(surface.nodes))
+        rms = rms_von_mises(surface.stress, shapes)
+        unavoidable = rms_von_mises(surface.stress, independent_patterns(errors)).max() / rms.max()
+        count = _count(table, left_out, unavoidable, len(surface.nodes))
         kept = shapes[:, :count]
         sizes = np.array([rms_von_mises(surface.stress, shape[:, None]).max() for shape in kept.T])
         reading = sizes[:, None] * reading[:count]
         unknown = independent_patterns(errors + shapes[:, count:] @ shapes[:, count:].T)
+        error = rms_von_mises(surface.stress, unknown)
+        if not isinstance(linear.structure, Structure):
+            error = np.hypot(error, omitted_stress(linear.structure, linear.problem, surface))
         mapped = _with_outputs(rig, linear, readers @ reading.T)
         summary = f"the map has {len(surface.nodes):,} nodes, and the coordinates up to map_{count}"
-        if surface.imported:
-            summary += ". Its stresses and their errors are those of the given modes alone"
         warnings = _warnings(linear, left_out[count])
         return cls(
             replace(mapped, notes=(*mapped.notes, summary), warnings=(*mapped.warnings, *warnings)),
             surface.combined(kept / sizes),
             reading @ errors @ reading.T,
-            rms_von_mises(surface.stress, unknown),
-            rms_von_mises(surface.stress, shapes),
+            error,
+            rms,
         )
 
     @property
@@ -117,27 +121,12 @@ def _all_coordinates(rig: Rig, linear: LinearModel, table: Map) -> tuple[Surface
         readers = structure.stiffness @ elastic
         readers /= np.einsum("dk,dk->k", readers, elastic)
     else:
-        known = np.isfinite(structure.shapes).all(axis=1) & np.isfinite(structure.residual).all(
-            axis=1
-        )
-        readers = _left_inverse(shapes, np.flatnonzero(known & shapes.any(axis=1)))[
-            :, modes.rigid :
-        ]
+        readers = amplitude_readers(structure, shapes)[:, modes.rigid :]
         missed = np.eye(count)[modes.rigid :] - readers.T @ shapes
         if rms_von_mises(surface.stress, missed).max() > LEFT_OUT * abs(surface.stress).max():
             table.fail("", "needs the static cases to give every value that the modes give")
     stiffer = rig.calibration.stiffness_scale * rig.calibration.modal_mass_scale
     return replace(surface, displacement=surface.displacement / np.float32(stiffer)), readers
-
-
-def _left_inverse(shapes: Array, rows: Indices) -> Array:
-    """Weights W on some of the rows, with Wᵀ shapes = I. Rows and columns may have any unit."""
-    rows = rows[:: 1 + len(rows) // READ_ROWS]
-    by_row = abs(shapes[rows]).max(axis=1, keepdims=True)
-    by_column = abs(shapes[rows] / by_row).max(axis=0).clip(np.finfo(float).tiny ** 0.5)
-    weights = np.zeros(shapes.shape)
-    weights[rows] = np.linalg.pinv(shapes[rows] / by_row / by_column).T / by_row / by_column
-    return weights
 
 
 def _with_outputs(rig: Rig, linear: LinearModel, readers: Array) -> LinearModel:
@@ -169,14 +158,11 @@ def _covariances(rig: Rig, linear: LinearModel, count: int) -> tuple[Array, Arra
         shown = wanted @ adjoint(patterns)
         hidden = wanted - shown @ patterns
         lost = 1 / np.hypot(1, sizes[:, None])
-        estimated += _summed(shown * sizes[:, None] * lost)
-        errors += _summed(shown * lost) + _summed(hidden)
+        recovered = shown * sizes[:, None] * lost
+        missed = np.concatenate([shown * lost, hidden], axis=2)
+        estimated += covariance(recovered, recovered)
+        errors += covariance(missed, missed)
     return estimated, errors
-
-
-def _summed(parts: np.ndarray) -> Array:
-    """The covariance of independent parts (lines, channels, parts)."""
-    return np.tensordot(parts, parts.conj(), ([0, 2], [0, 2])).real
 
 
 def _lines(rig: Rig, linear: LinearModel) -> Array:
@@ -191,10 +177,10 @@ def _lines(rig: Rig, linear: LinearModel) -> Array:
     return hz[(hz > 0) & (hz <= top)]
 
 
-def _principal_components(surface: Surface, covariance: Array) -> tuple[Array, Array]:
-    """Shapes B with B Bᵀ = the covariance, most stressful first, and the rows A with A B = I."""
-    factor = independent_patterns(covariance)
-    metric = np.zeros_like(covariance)
+def _principal_components(surface: Surface, estimated: Array) -> tuple[Array, Array]:
+    """Shapes B with B Bᵀ = X̂, the most stressful first, and the rows A with A B = I."""
+    factor = independent_patterns(estimated)
+    metric = np.zeros_like(estimated)
     for part in parts(len(surface.stress), surface.stress[0].size):
         deviators = (DEVIATOR @ surface.stress[part].astype(float)).reshape(-1, len(metric))
         metric += deviators.T @ deviators
@@ -213,11 +199,12 @@ def _left_out(surface: Surface, shapes: Array) -> Array:
     return np.append(np.sqrt(worst / worst[0]), 0.0)
 
 
-def _count(table: Map, left_out: Array, nodes: int) -> int:
+def _count(table: Map, left_out: Array, unavoidable: float, nodes: int) -> int:
     room = MOST_STORED // (9 * nodes)
     if not room or (table.coordinates or 0) > room:
         table.fail("", f"{nodes:,} nodes leave room for {room} coordinates; give a `region`")
-    enough = min(int((left_out <= LEFT_OUT).argmax()), MOST_CHOSEN, room)
+    tolerance = np.clip(OF_THE_ERROR * unavoidable, LEFT_OUT, MOST_LEFT_OUT)
+    enough = min(int((left_out <= tolerance).argmax()), MOST_CHOSEN, room)
     return min(table.coordinates or enough, len(left_out) - 1)
 
 

@@ -80,7 +80,7 @@ def nodes_in(structure: Structure | ModalStructure, region: Region | None) -> In
     """The ids of the nodes in a region, or without one, of all nodes."""
     geometry = structure.geometry
     if geometry is not None:
-        sets = getattr(structure, "sets", {})
+        sets = structure.sets if isinstance(structure, Structure) else {}
         return geometry.nodes if region is None else geometry.nodes[select(region, geometry, sets)]
     assert structure.dofs.nodes is not None
     known = np.unique(structure.dofs.nodes)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from tests.offline.maps.calculix import SAMPLES, Bar, von_mises
+from tests.offline.maps.calculix import RATE, SAMPLES, Bar, von_mises
 from vsense_offline.assessment.stress_map import map_stress
 from vsense_offline.build.build import build_model
 from vsense_offline.rig.rig import Rig
@@ -41,3 +41,16 @@ def test_the_hot_spot_and_its_peak(bars, shape, imported):
     assert worst.peak == pytest.approx(peaks.max(), rel=0.05)
     assert found.history.seen.sum() > SAMPLES
     assert abs(errors).max() < 0.06
+
+
+def test_the_stated_error_allows_for_modes_that_were_not_given(bars):
+    bar = bars("hexahedron")
+    readings, stress = bar.respond()
+    rig = bar.rig(imported=True)
+    del rig["structure"]["static"]
+    found = map_stress(build_model(Rig.of(rig)), np.tile(readings, (3, 1)))
+    rows = np.round(found.time[-SAMPLES:] * RATE).astype(int) % SAMPLES
+    missed = [found.stress(node)[-SAMPLES:] - stress[rows, node - 1] for node in found.nodes]
+    ratios = np.sqrt(np.mean(von_mises(np.array(missed)) ** 2, axis=1)) / found.fields["error"]
+    assert np.percentile(ratios, 90) < 1
+    assert found.hot_spots[0].peak == pytest.approx(von_mises(stress).max(), rel=0.05)

@@ -24,6 +24,7 @@ from vsense.wire.messages import OutlineStress
 from vsense_offline.assessment.stress_map import map_stress
 from vsense_offline.build.build import build_model
 from vsense_offline.maps import damage, screening
+from vsense_offline.modal.load_spectra import load_density
 from vsense_offline.replay.arrays import replay_arrays
 from vsense_offline.rig.rig import Rig, read_rig
 from vsense_offline.structure.field import COMPONENTS
@@ -40,8 +41,14 @@ def coarse_screening(monkeypatch):
 
 @pytest.fixture(scope="module")
 def shelf():
+    """The simulated load has the soft edges that the errors are stated for."""
     rig = read_rig(SHELF)
     model = build_model(rig)
+    hz = np.geomspace(2, 400, 60)
+    spectrum = np.column_stack([hz, load_density(rig.forces[0], hz, rig.estimator.rolloff)])
+    rig = replace(
+        rig, forces=[replace(rig.forces[0], band=None, rms=None, spectrum=spectrum.tolist())]
+    )
     return rig, model, replay_arrays(model, simulate_rig(rig, 6))
 
 
@@ -59,7 +66,7 @@ def check_errors(rig, found, picks, components, seconds):
         missed = found.stress(found.nodes[pick])[seen]
         for name in components:
             missed[:, COMPONENTS.index(name)] -= run[f"{name}{pick}"][rows]
-        assert 0.5 < np.sqrt(np.mean(von_mises(missed) ** 2)) / found.fields["error"][pick] < 2
+        assert 0.7 < np.sqrt(np.mean(von_mises(missed) ** 2)) / found.fields["error"][pick] < 1.5
 
 
 def test_the_hot_spots_output_has_the_damage_and_the_error_that_the_map_gives(shelf):
@@ -115,8 +122,8 @@ def test_a_doubtful_row_counts_and_a_settling_one_does_not(shelf):
 
 
 def test_the_map_adds_little_to_the_step(shelf):
-    rig, model, _ = shelf
-    plain = build_model(replace(rig, map=None))
+    model = shelf[1]
+    plain = build_model(replace(read_rig(SHELF), map=None))
     assert model.lag == plain.lag and model.matrix.size < 1.5 * plain.matrix.size
     with pytest.raises(InputError, match=r"\[map\]"):
         map_stress(plain, np.zeros((100, 2)))
