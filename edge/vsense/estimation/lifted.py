@@ -15,7 +15,9 @@ from numpy.lib.stride_tricks import as_strided
 
 from vsense.model import Array, Model
 
-GROUP = 32  # steps; what is left over goes in groups of 16, 8, 4, 2 and 1
+# Steps in a group. A long lag makes the matrix wide, and a smaller group keeps it in the cache.
+GROUP, WIDE_GROUP = 32, 8
+_WIDE = 512  # columns
 
 
 class Stretch(NamedTuple):
@@ -31,7 +33,8 @@ class Lifted:
     def __init__(self, model: Model) -> None:
         self._model, self._states, self._sensors = model, model.states, len(model.sensors)
         self._estimates, self._kept = len(model.estimates), model.lag * self._sensors
-        self._matrices: dict[int, Array] = {}
+        self._group = WIDE_GROUP if model.matrix.shape[1] > _WIDE else GROUP
+        self._matrices: dict[int, tuple[Array, Array]] = {}
 
     def run(self, past: Array, predicted: Array, samples: Array) -> Stretch:
         """`past` is [state; the last L samples]. It and `predicted` are brought up to date."""
@@ -50,36 +53,51 @@ class Lifted:
         return self._steps(stretch.start, stretch.samples, outputs)
 
     def _steps(self, state: Array, flat: Array, outputs: Array) -> Array:
-        """Fill in `outputs`, and return the last state."""
-        states, sensors, done = self._states, self._sensors, 0
-        if len(outputs) >= 4 * GROUP:
-            done = len(outputs) // GROUP * GROUP
-            state = self._groups(state, flat, outputs[:done].reshape(done // GROUP, -1))
-        while left := len(outputs) - done:
-            steps = min(GROUP, 1 << left.bit_length() - 1)
+        """Fill in `outputs`, and return the last state. A remainder goes in powers of two."""
+        sensors, count, done = self._sensors, len(outputs), 0
+        if grouped := count >= 4 * self._group:
+            state, done = self._groups(state, flat, outputs), count // self._group * self._group
+        while left := count - done:
+            steps = min(self._group, 1 << left.bit_length() - 1)
+            to_state, to_outputs = self._matrix(steps)
             window = flat[done * sensors : (done + steps) * sensors + self._kept]
-            product = self._matrix(steps).dot(np.concatenate([state, window]))
-            outputs[done : done + steps] = product[states:].reshape(steps, -1)
-            state, done = product[:states], done + steps
+            operand = np.concatenate([state, window])
+            if not grouped:
+                outputs[done : done + steps] = to_outputs.dot(operand).reshape(steps, -1)
+            state, done = to_state.dot(operand[: to_state.shape[1]]), done + steps
         return state
 
     def _groups(self, state: Array, flat: Array, outputs: Array) -> Array:
-        matrix, states, new = self._matrix(GROUP), self._states, GROUP * self._sensors
-        operands = np.empty((len(outputs), matrix.shape[1]))
-        shape, strides = (len(outputs), self._kept + new), (new * flat.itemsize, flat.itemsize)
+        """Fill in all `outputs`, and return the state after the last whole group.
+
+        Zeros complete the last group. No output depends on a later sample, so they do no harm.
+        """
+        to_state, to_outputs = self._matrix(self._group)
+        states, new = self._states, self._group * self._sensors
+        whole, groups = len(outputs) // self._group, -(-len(outputs) // self._group)
+        flat = np.concatenate([flat, np.zeros(new)])
+        operands = np.empty((groups, to_outputs.shape[1]))
+        shape, strides = (groups, self._kept + new), (new * flat.itemsize, flat.itemsize)
         operands[:, states:] = as_strided(flat, shape, strides)
-        driven = operands[:, states:] @ matrix[:states, states:].T
-        carry = np.ascontiguousarray(matrix[:states, :states]).dot
-        for first, last in zip(operands[:, :states], driven, strict=True):
+        driven = operands[:whole, states : to_state.shape[1]] @ to_state[:, states:].T
+        carry = np.ascontiguousarray(to_state[:, :states]).dot
+        for first, last in zip(operands[:whole, :states], driven, strict=True):
             first[:] = state
             last += carry(state)
             state = last
-        np.matmul(operands, matrix[states:].T, out=outputs)
+        operands[whole:, :states] = state
+        outputs[:] = (operands @ to_outputs.T).reshape(-1, outputs.shape[1])[: len(outputs)]
         return state
 
-    def _matrix(self, steps: int) -> Array:
+    def _matrix(self, steps: int) -> tuple[Array, Array]:
+        """The rows of W_b for the state, and the rest.
+
+        A smoother's state follows the oldest samples alone, so its last columns are left out.
+        """
         if steps not in self._matrices:
-            self._matrices[steps] = lift(self._model, steps)
+            to_state, to_outputs = np.vsplit(lift(self._model, steps), [self._states])
+            used = 1 + np.flatnonzero(to_state.any(axis=0)).max(initial=self._states - 1)
+            self._matrices[steps] = to_state[:, :used].copy(), to_outputs.copy()
         return self._matrices[steps]
 
 

@@ -4,7 +4,6 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from itertools import islice
 from math import nan
 from typing import Any
 
@@ -47,13 +46,15 @@ class Stream:
         self._template = Template(model)
         self._fill = self._template.fill
         self._batch = batch
-        self._pending: list[bytes] = []
+        self._pending = bytearray()  # the payloads of an unfinished batch
+        self._batch_bytes = batch * self._template.size
         sensors = len(model.sensors)
         self._decimator = (
             Decimator(decimation, len(model.estimates), sensors) if decimation > 1 else None
         )
         # The estimator starts from rest, so the samples before the first are zeros to it.
         self._history: deque[Sequence[float]] = deque([(0.0,) * sensors] * model.lag, model.lag + 1)
+        self._tail: Array | None = None  # after a block, it stands in for the history
         self._chore_interval = max(1, round(model.sample_rate / SHAPES_PER_SECOND))
         self._expected = self._reported = -1
         self._chores_due = 0
@@ -71,29 +72,20 @@ class Stream:
 
         `readings` is the newest sample, with NaN for a reading that was missed.
         """
-        self.catch_up(t, seq, flags, values, readings, error_scale)
-        if seq >= self._chores_due:
-            self._chores(t, seq)
-
-    def catch_up(
-        self,
-        t: float,
-        seq: int,
-        flags: int,
-        values: Array,
-        readings: Sequence[float],
-        error_scale: float = 1.0,
-    ) -> None:
-        """`publish` within a block. The estimator's state is further on, so no shape is sent."""
         if seq != self._expected:
             self._break()
         self._expected = seq + 1
         history = self._history
+        if self._tail is not None:
+            history.extend(self._tail.tolist())
+            self._tail = None
         history.append(tuple(readings))
         if self._decimator is None:
             self._deliver(self._fill(t, seq, flags, values.tolist(), history[0], error_scale))
         elif kept := self._decimator.push(t, seq, flags, values.tolist(), history[0], error_scale):
             self._deliver(self._fill(*kept))
+        if seq >= self._chores_due:
+            self._chores(t, seq)
 
     def publish_block(
         self,
@@ -116,10 +108,7 @@ class Stream:
         rows = Rows(t, seq + np.arange(count), flags, values, self._delayed(readings), error_scale)
         if self._decimator:
             rows = self._decimator.push_rows(rows)
-        payloads = self._template.fill_rows(rows)
-        size = self._template.size
-        for start in range(0, len(payloads), size):
-            self._deliver(payloads[start : start + size])
+        self._deliver_many(self._template.fill_rows(rows))
         if self._expected > self._chores_due:
             self._chores(float(t[-1]), self._expected - 1)
 
@@ -139,17 +128,17 @@ class Stream:
     def flush(self) -> None:
         """Send the estimates of an unfinished batch."""
         if self._pending:
-            self._message(ESTIMATE, pack_batch(self._pending))
+            count = len(self._pending) // self._template.size
+            self._message(ESTIMATE, pack_batch([bytes(self._pending)], count))
             self._pending.clear()
 
     def _delayed(self, readings: Array) -> Array:
         """The readings of the instants that the estimates describe."""
-        history = self._history
-        lag = self._estimator.model.lag
-        first = max(len(history) - lag, 0)
-        held = list(islice(history, first, first + min(lag, len(readings))))
-        history.extend(readings[len(readings) - len(held) :].tolist())
-        return np.vstack([np.reshape(held, (-1, readings.shape[1])), readings])[: len(readings)]
+        if self._tail is None:
+            held = list(self._history)[len(self._history) - self._estimator.model.lag :]
+            self._tail = np.reshape(held, (-1, readings.shape[1]))
+        delayed, self._tail = np.vsplit(np.vstack([self._tail, readings]), [len(readings)])
+        return delayed
 
     def _deliver(self, payload: bytes) -> None:
         if self._batch == 1:
@@ -157,12 +146,21 @@ class Stream:
             send(ESTIMATE, _MORE)
             send(payload, 0)
         else:
-            self._pending.append(payload)
-            if len(self._pending) == self._batch:
+            self._pending += payload
+            if len(self._pending) == self._batch_bytes:
                 self.flush()
+
+    def _deliver_many(self, payloads: bytes) -> None:
+        """As much at a time as completes a message."""
+        start = 0
+        while start < len(payloads):
+            stop = start + self._batch_bytes - len(self._pending)
+            self._deliver(payloads[start:stop])
+            start = stop
 
     def _break(self) -> None:
         """After a jump in `seq`, the samples that we hold belong to other instants."""
+        self._tail = None
         if self._expected >= 0:
             model = self._estimator.model
             self._history.extend([(nan,) * len(model.sensors)] * model.lag)
