@@ -20,14 +20,17 @@ LOCATING_MODEL = "locating.vsm"
 
 def monitor_files(
     path: Path, station: str, daemon: Config, daemon_key: str
-) -> tuple[dict[str, bytes], MonitorConfig]:
-    """`station` serves if the config names none. `daemon_key` is that file's name on the Pi."""
+) -> tuple[dict[str, bytes], MonitorConfig, list[str]]:
+    """`station` serves if the config names none. `daemon_key` is that file's name on the Pi.
+
+    Returns the files, the config, and the warnings that the daemon's stream adds to its own.
+    """
     top = read_settings(path, "monitor config")
     top.values.setdefault("station", station)
     top.values.pop("state", None)  # the unit names the folder
     top.values["source"] = source = {"endpoint": local_address(daemon.publish.endpoint)}
     config = monitor_config(top)
-    check_model(config.plan, daemon.model, daemon.publish.decimation)
+    warnings = check_model(config.plan, daemon.model, daemon.publish.decimation)
     check_extras(config)
     if daemon.publish.secret_key:
         source |= {"server_key": daemon_key, "secret_key": daemon_key}
@@ -49,4 +52,4 @@ def monitor_files(
     if config.publish.secret_key:
         values["publish"]["allowed_clients"] = list(config.publish.allowed_clients)
     heading = "# Written by `vsense deploy`. Edit your own copy and deploy it.\n"
-    return files | {CONFIG: (heading + tomlkit.dumps(values)).encode()}, config
+    return files | {CONFIG: (heading + tomlkit.dumps(values)).encode()}, config, warnings

@@ -58,9 +58,9 @@ def make_release(
         files[SECRET_KEY] = config.publish.secret_key.read_bytes()
     warnings = tuple(_warnings(config))
     if monitor:
-        shipped, monitoring = monitor_files(monitor, station, config, SECRET_KEY)
+        shipped, monitoring, more = monitor_files(monitor, station, config, SECRET_KEY)
         files |= shipped | (_pure_python("paho-mqtt") if monitoring.mqtt else {})
-        warnings += tuple(f"with {monitor}, {warning}" for warning in monitoring.warnings)
+        warnings += tuple(f"with {monitor}, {warning}" for warning in (*monitoring.warnings, *more))
     if "daqhats" in config.wiring.modules:  # it has no wheel, so the copy here is sent
         try:
             files |= _pure_python("daqhats")

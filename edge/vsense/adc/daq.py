@@ -1,6 +1,6 @@
 """The ADS1256 as a `vsense.daq.protocol.Daq`, and its part of the daemon's config."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 from vsense.adc import messages
 from vsense.adc.driver import Ads1256
@@ -15,6 +15,7 @@ from vsense.support.settings import Table
 
 _LARGEST_OFFSET = 10.0  # V; more is a slip of units
 _NOISE_FLOOR = 5e-5  # of full scale, which is several times the chip's own noise at any gain
+_USUAL_RATES = (1000.0, 500.0, 250.0)  # Hz with no model: for up to 2, 5 and 8 channels
 _SLOWEST_START = 100  # periods of the data rate, to calibrate every gain
 _SYSTEM_CALL, _TRANSFER, _WAKE = 20e-6, 3e-6, 60e-6  # s on a Pi 3B+, from published figures
 _TURN = 3.0  # the driver's Python for one reading, over that of handing on a frame
@@ -131,7 +132,8 @@ def scheduled(wiring: Wiring, model: Model | None, data_rate: float | None = Non
         if len(wiring.inputs) == len(model.sensors):
             data_rate = data_rate or model.adc_data_rate
     if rate is None:
-        raise InputError("with no model file to take the rate from, set rate in [daq]")
+        rate = _USUAL_RATES[min(len(wiring.inputs) // 3, 2)]
+        wiring = replace(wiring, rate=rate)
     return Ads1256Daq(wiring, plan(len(wiring.inputs), rate, data_rate))
 
 

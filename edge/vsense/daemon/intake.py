@@ -40,7 +40,12 @@ class Rows(NamedTuple):
     def joined(self, later: "Rows") -> "Rows":
         """Periods between the two become missing readings."""
         if not (gap := later.first - self.end):
-            return Rows(self.first, *map(np.concatenate, zip(self[1:], later[1:], strict=True)))
+            return Rows(
+                self.first,
+                np.concatenate([self.instants, later.instants]),
+                np.concatenate([self.readings, later.readings]),
+                np.concatenate([self.marks, later.marks]),
+            )
         instants = np.linspace(self.instants[-1], later.instants[0], gap + 2)[1:-1]
         missing = np.full((gap, self.readings.shape[1]), np.nan)
         between = Rows(self.end, instants, missing, np.zeros(missing.shape, np.uint8))

@@ -229,13 +229,13 @@ class Reader(ABC):
             # Time for which this process did not run says nothing against the converter.
             silence = 0.0 if self.silence_is_expected() else silence + min(away, LATE)
             if counts is not None and len(counts):
+                if self.hardware and timeline.is_ahead(len(counts), now()):
+                    raise HardwareError(f"{self._daq.name} runs ahead of time: its data are stale")
                 silence, self._heard = 0.0, True
                 yield from self._deliver(timeline.add(counts, arrived, away > LATE))
             yield from self._deliver(timeline.poll(arrived))
             if silence > SILENCE + 2 / self._daq.rate:
                 raise HardwareError(f"{self._daq.name}: {self.why_silent()}")
-            if self.hardware and timeline.is_ahead(now()):  # a driver repeats stale data
-                raise HardwareError(f"{self._daq.name} gives more frames than it can have sampled")
             yield self.warning()
 
     def _deliver(self, pieces: Iterator[Piece]) -> Iterator[Block]:

@@ -14,7 +14,6 @@ from vsense.model import Array
 LATE = 0.2  # s; less is the jitter of a busy computer
 _HOLD = 0.5  # s for which late frames must have stopped catching up
 _CATCHING_UP = 0.02  # s, gained
-_AHEAD = 0.5  # s; no converter gets this far ahead of its own clock
 
 # The first frames are held for a second, or until so many bursts have shown the rate.
 _TRIAL, _LONGEST_TRIAL = 1.0, 5.0  # s
@@ -89,11 +88,11 @@ class Timeline:
         elif ended or now - self._gained_at > _HOLD:
             yield from self._cross_gap(self.clock)
 
-    def is_ahead(self, now: float) -> bool:
-        """Whether a stream that began in real time has overtaken its own clock."""
+    def is_ahead(self, frames: int, now: float) -> bool:
+        """Whether so many more frames would overtake the clock of a stream that is live."""
         if self.clock is None or self.recording:
             return False
-        return self.clock.line.time(self._frames) > now + _AHEAD
+        return self.clock.line.time(self._frames + frames) > now + LATE
 
     def _caught_up(self, lateness: float) -> bool:
         """Held frames need a margin, or a gap of about LATE would pass as jitter."""

@@ -133,13 +133,11 @@ def test_a_sound_card_gives_its_samples_and_recovers_from_silence(tmp_path):
     # ALSA takes a short read for a whole one, so each chunk is as long as one of ours.
     chunks = [rows.tobytes() for rows in (2**30 * frames(1)).astype("<i4").reshape(-1, 80, 2)]
     card, settings = os.open(fifo, os.O_RDWR), {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf")}
-    with (
-        vsense("run", "--config", config, env=os.environ | settings) as daemon,
-        listen(tmp_path) as subscriber,
-    ):
-        next_health(subscriber)
+    with listen(tmp_path) as subscriber, ExitStack() as running:
         with fed(card, chunks):
-            next_health(subscriber, in_state("streaming"))
+            command = vsense("run", "--config", config, env=os.environ | settings)
+            daemon = running.enter_context(command)
+            next_health(subscriber, lambda health: health["periods"] > 3000)
             forces = [subscriber.receive(PATIENCE)["f0"] for _ in range(200)]
         assert np.abs(np.fft.rfft(forces))[:4] == pytest.approx([0, 100, 0, 0], abs=0.01)
         assert "sound card" in next_health(subscriber, in_state("recovering"))["fault"]
