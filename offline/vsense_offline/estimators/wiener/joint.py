@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from vsense.model import Array
 from vsense_offline.modal.spectral import ResponseSpectra, SpectralProblem
-from vsense_offline.numerics.arrays import Complex, Mask
+from vsense_offline.numerics.arrays import Complex, Indices, Mask
 from vsense_offline.numerics.frequency import adjoint
 
 LINES = 8192  # which resolve a mode of 0.1 % damping in the middle of the band
@@ -143,18 +143,23 @@ def _known_part(model: ResponseSpectra, load: Array, inside: Mask) -> Array:
 
 def _over_shifts(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectra:
     """The mean over structures whose frequencies are all out by up to the problem's fraction."""
-    count = problem.sensors
-    cycles = spectra.axis.cycles
-    powers = np.append(np.zeros(problem.forces), problem.compliance[count:])
-    edges = 1 + problem.frequency_error * SHIFT_EDGES
-    middles = (edges[1:] + edges[:-1])[:, None] / 2
-    y = middles ** -problem.compliance[:count]  # the gains of the sensors
-    z = middles**-powers  # and of the estimates
+    y = problem.compliance[: problem.sensors]
+    z = np.append(np.zeros(problem.forces), problem.compliance[problem.sensors :])
+    rows, cells, shares, scales = _shifted_cells(spectra.axis.cycles, problem.frequency_error)
+
+    def mean(values: Complex | Array, powers: Array) -> Complex:
+        """Each entry goes as the scale of the frequencies to minus its power."""
+        total = np.zeros(values.shape, complex)
+        for power in np.unique(powers):
+            mixing = csr_array((shares * scales**-power, (rows, cells)), 2 * (len(values),))
+            total[:, powers == power] = mixing @ values[:, powers == power]
+        return total
+
     return JointSpectra(
         spectra.axis,
-        _stretched(spectra.sensors, cycles, edges, y[:, :, None] * y[:, None]),
-        _stretched(spectra.cross, cycles, edges, z[:, :, None] * y[:, None]),
-        _stretched(spectra.estimates, cycles, edges, z**2).real,
+        mean(spectra.sensors, y[:, None] + y),
+        mean(spectra.cross, z[:, None] + y),
+        mean(spectra.estimates, 2 * z).real,
     )
 
 
@@ -181,26 +186,25 @@ def with_offsets(problem: SpectralProblem, spectra: JointSpectra) -> JointSpectr
     return replace(spectra, sensors=spectra.sensors + added[:, None] * np.eye(problem.sensors))
 
 
-def _stretched(values: Complex | Array, cycles: Array, edges: Array, gains: Array) -> Complex:
-    """The mean of gain × values(cycles / factor) over the factors between the `edges`.
+def _shifted_cells(cycles: Array, fraction: float) -> tuple[Indices, Indices, Array, Array]:
+    """What shifts bring to each line: the line, the cell it comes from, its share and its scale.
 
     Each line stands for a cell around it, and whole cells are integrated: points would miss
-    resonances that are narrower than their spacing.
+    resonances that are narrower than their spacing. A scale must be exactly the one that brings its
+    cell to its line, or sensors of different kinds would seem to disagree. Only where the whole
+    range is narrower than a cell is it the middle of a part.
     """
+    edges = 1 + fraction * SHIFT_EDGES
     walls = (cycles[1:] + cycles[:-1]) / 2
-    walls = np.concatenate([[0], walls, [cycles[-1] / min(edges[0], 1) + walls[0]]])
-    flat = values.reshape(len(cycles), -1)
-    total = np.zeros(flat.shape, complex)
-    for low, high, gain in zip(edges, edges[1:], gains, strict=False):
-        total += gain.ravel() * (_cell_means(walls, cycles / high, cycles / low) @ flat)
-    return np.asarray(total / len(gains), complex).reshape(values.shape)
-
-
-def _cell_means(walls: Array, starts: Array, stops: Array) -> csr_array:
-    """A row per interval: the share of it that lies in each cell."""
-    stops = np.maximum(stops, starts + 1e-9 * walls[1])
+    walls = np.concatenate([[0], walls, [cycles[-1] / edges[0] + walls[0]]])
+    starts = np.outer(1 / edges[1:], cycles).ravel()
+    stops = np.maximum(np.outer(1 / edges[:-1], cycles).ravel(), starts + 1e-9 * walls[1])
     first, last = (np.searchsorted(walls, ends, "right") - 1 for ends in (starts, stops))
-    rows = np.repeat(np.arange(len(starts)), last - first + 1)
-    cells = first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
-    overlap = np.minimum(walls[cells + 1], stops[rows]) - np.maximum(walls[cells], starts[rows])
-    return csr_array((overlap / (stops - starts)[rows], (rows, cells)), 2 * (len(starts),))
+    spans = np.repeat(np.arange(len(starts)), last - first + 1)
+    cells = first[spans] + np.arange(len(spans)) - np.searchsorted(spans, spans)
+    overlap = np.minimum(walls[cells + 1], stops[spans]) - np.maximum(walls[cells], starts[spans])
+    parts, rows = np.divmod(spans, len(cycles))
+    resolved = (fraction * cycles > np.diff(walls))[rows] & (cells < len(cycles) - 1)
+    middles = (edges[parts] + edges[parts + 1]) / 2
+    scales = np.divide(cycles[rows], cycles[cells], out=middles, where=resolved)
+    return rows, cells, overlap / (stops - starts)[spans] / (len(edges) - 1), scales
