@@ -74,6 +74,7 @@ class SpectralProblem:
     frequency_error: float = 0.0  # the fraction by which frequencies may be out, either way
     ambient_bands: Array = field(default_factory=lambda: np.zeros((0, 2)))
     emphasis: Callable[[Array], Array] | None = None  # by Hz: how much an error counts in a design
+    passed_offsets: Array | None = None  # like `offsets`, but only the prediction is blind to them
 
     @property
     def sensors(self) -> int:

@@ -50,7 +50,7 @@ class WienerDesigner:
 
     def design(self, lag: int) -> SpectralDesign:
         problem = self._problem
-        compiled = self._smoother(lag).compile()
+        [compiled] = _sharing_a_state([self], lag)
         expected = as_read(problem, self._spectra(lag)[-1])
         axis = expected.axis
         transfer, whitening = compiled.transfers(axis.cycles)
@@ -77,9 +77,17 @@ class WienerDesigner:
         )
 
     def at_stiffnesses(self, lag: int, factors: Sequence[float]) -> list[Compiled]:
-        smoothers = [WienerDesigner(self._problem.stiffer(f))._smoother(lag) for f in factors]
-        state = WienerSmoother.memory(*smoothers)
-        return [smoother.compile(state) for smoother in smoothers]
+        return _sharing_a_state([WienerDesigner(self._problem.stiffer(f)) for f in factors], lag)
+
+    def _smoothers(self, lag: int) -> list[WienerSmoother]:
+        """The first gives the estimates, and the last the prediction."""
+        problem = self._problem
+        if problem.passed_offsets is None:
+            return [self._smoother(lag)]
+        offsets = np.maximum(problem.offsets, problem.passed_offsets)
+        predictor = WienerDesigner(replace(problem, offsets=offsets, emphasis=None))
+        predictor._known = self._known
+        return [self._smoother(lag), predictor._smoother(lag)]
 
     def _smoother(self, lag: int) -> WienerSmoother:
         problem = self._problem
@@ -103,6 +111,13 @@ class WienerDesigner:
             loads = dict.fromkeys([problem.possible_load, problem.load])
             self._known[axis] = [joint_spectra(problem, axis, model, load(hz)) for load in loads]
         return self._known[axis]
+
+
+def _sharing_a_state(designers: Sequence[WienerDesigner], lag: int) -> list[Compiled]:
+    groups = [designer._smoothers(lag) for designer in designers]
+    state = WienerSmoother.memory(*(smoother for group in groups for smoother in group))
+    compiled = ([smoother.compile(state) for smoother in group] for group in groups)
+    return [replace(parts[0], predict=parts[-1].predict) for parts in compiled]
 
 
 def design_smoother(problem: SpectralProblem, lag: int) -> SpectralDesign:
