@@ -54,6 +54,7 @@ class Encoder:
             VERSION_PROPERTY: FORMAT_VERSION,
             "vsense_version": __version__,
             **{key: getattr(self._meta, key) for key in (*keys, "endpoint")},
+            **({"checked": self._meta.checked} if self._meta.checked else {}),
             **dict(zip(BAND_PROPERTIES, self._meta.band or (), strict=False)),
         }
 

@@ -1,7 +1,8 @@
 """Plot one Pi, several, or a recording in a browser on this computer.
 
 The page shows forces and responses with their stated error, spectra and a spectrogram, alarms,
-damage, the stiffness trend, the moving structure, and each Pi's health. It needs no internet.
+events, hits, damage, the stiffness trend, the moving structure, and each Pi's health. Hover over a
+plot to read it, and press the space bar to pause. It needs no internet.
 
     vsense dashboard pi --monitor pi:9874
     vsense dashboard run.tdms --config monitor.toml
@@ -19,6 +20,7 @@ from vsense.model.file import load_model
 from vsense.subscribe.subscriber import Subscriber
 from vsense.wire.endpoints import connect_address
 from vsense_offline.signals import ReadOptions, add_read_arguments, read_options
+from vsense_offline.view.pairing import host
 from vsense_offline.view.server import DEFAULT_PORT
 
 if TYPE_CHECKING:
@@ -38,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="ENDPOINT",
-        help="where `vsense monitor` publishes alarms and damage; once for each endpoint",
+        help="where `vsense monitor` publishes alarms and damage; once for each monitor",
     )
     add("--config", type=Path, metavar="FILE.toml", help="for a file: a monitor's config to apply")
     add("--model", type=Path, metavar="FILE.vsm", help="for a file: units, stated errors and band")
@@ -60,8 +62,7 @@ def run(args: argparse.Namespace) -> None:
     source = _open(Path(files[0]), args) if files else _subscribe(args)
     from vsense_offline.view.dashboard import Dashboard  # slow, so after the arguments are checked
 
-    monitors = dict(zip(args.endpoints, args.monitor, strict=False))
-    with Dashboard(source, args.port, monitors=monitors) as dashboard:
+    with Dashboard(source, args.port, monitors=args.monitor) as dashboard:
         dashboard.announce(open_browser=not args.no_browser)
         dashboard.wait(args.duration)
 
@@ -91,11 +92,19 @@ def _subscribe(args: argparse.Namespace) -> Subscriber:
             f"there is no file {args.endpoints[0]}, and --config, --model and the options for "
             "reading need one; for a stream's alarms, give --monitor"
         )
-    if len(args.monitor) not in (0, len(args.endpoints)):
-        raise InputError("give --monitor once for each endpoint, in the same order")
     if set(map(connect_address, args.monitor)) & set(map(connect_address, args.endpoints)):
         raise InputError("--monitor needs the monitor's own port, as in pi:9874")
     both = argparse.Namespace(**vars(args) | {"endpoints": args.endpoints + args.monitor})
     if args.monitor and len(args.server_key or ()) == len(args.endpoints):
-        both.server_key = 2 * args.server_key  # unless the monitors' own keys follow
+        both.server_key = args.server_key + _monitor_keys(args)  # unless their own keys follow
     return subscribe(both, on_event=lambda event: None)  # the page shows them
+
+
+def _monitor_keys(args: argparse.Namespace) -> list[str]:
+    """A monitor has the key of the daemon on its host or, failing that, in its place."""
+    hosts = [host(endpoint) for endpoint in args.endpoints]
+    places = [
+        hosts.index(host(monitor)) if hosts.count(host(monitor)) == 1 else place % len(hosts)
+        for place, monitor in enumerate(args.monitor)
+    ]
+    return [args.server_key[place] for place in places]

@@ -34,6 +34,7 @@ from vsense_offline.signals import (
 from vsense_offline.signals.options import ReadOptions
 from vsense_offline.support.progress import progress
 
+_PLOTTED_OUTPUTS = 6
 LIMITS = {
     "max_gap": "the longest gap that is filled, in seconds",
     "stuck_time": "seconds without change that make a sensor STUCK; 0 for never",
@@ -76,8 +77,9 @@ def run(args: argparse.Namespace) -> None:
     recording = open_recording(args.record, options)
     sensors = recording.sensors(model)
     references = _references(recording, model, sensors)
-    shown = {*references, *range(len(model.forces) if args.plot else 0)}
-    comparisons = {index: Comparison(model.estimates[index]) for index in sorted(shown)}
+    shown = sorted({*references, *(_plotted(model) if args.plot else ())})
+    plotted = len(shown) if args.plot else 0
+    comparisons = {index: Comparison(model.estimates[index], plotted) for index in shown}
     stream = recording.read([*sensors, *references.values()], model.sample_rate)
 
     replay, written = Replay(model, limits, offsets), 0
@@ -104,7 +106,15 @@ def run(args: argparse.Namespace) -> None:
     if args.plot:
         from vsense_offline.view.replay_page import write_plots  # bokeh loads slowly
 
-        write_plots(args.plot, f"Replay of {args.record.name}", list(comparisons.values()), notes)
+        title = f"Replay of {args.record.name}"
+        write_plots(args.plot, title, list(comparisons.values()), notes, verdict, model)
+
+
+def _plotted(model: Model) -> list[int]:
+    """The forces or, if there are none, the first outputs that are not a map's coordinates."""
+    hidden = model.extras.get("map", {}).get("coordinates", ())
+    outputs = [index for index, name in enumerate(model.names) if name not in hidden]
+    return list(range(len(model.forces))) or outputs[:_PLOTTED_OUTPUTS]
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -152,6 +162,7 @@ def _references(recording: Recording, model: Model, sensors: list[Located]) -> d
 
 def _compare(rows: Estimates, comparisons: dict[int, Comparison], referenced: list[int]) -> None:
     references = dict(zip(referenced, rows.references.T, strict=True))
-    absent, flagged = np.full(len(rows.time), np.nan), rows.flags.astype(float)
+    absent = np.full(len(rows.time), np.nan)
     for index, comparison in comparisons.items():
-        comparison.add(rows.time, rows.values[:, index], references.get(index, absent), flagged)
+        reference = references.get(index, absent)
+        comparison.add(rows.time, rows.values[:, index], reference, rows.flags, rows.error_scale)

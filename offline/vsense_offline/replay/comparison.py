@@ -1,44 +1,34 @@
 """Estimates against a recording's reference channels, in memory that does not grow with time."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vsense.model import Array, Channel
-from vsense_offline.numerics.decimate import peak_indices
 from vsense_offline.numerics.metrics import fde_sums, ratio
+from vsense_offline.replay.envelope import MOST_BINS, Envelope
 
 PART_ROWS = 2**18  # a longer record's spectra are taken part by part
-PLOT_COLUMNS = 4000
+PLOTTED_ROWS = 2**21  # of all channels together, that a page holds as samples: some 20 MB
 HEADER = ("Channel", "Relative RMS", "FDE (Hann)", "Unflagged: relative RMS", "FDE (Hann)")
 
 
-class Trace:
-    """A signal thinned for plotting, with its peaks kept."""
-
-    def __init__(self) -> None:
-        self._parts = [np.empty((0, 2))]
-
-    def add(self, time: Array, values: Array) -> None:
-        steps = np.diff(time, prepend=time[0])
-        values = np.where(steps > 10 * np.median(steps), np.nan, values)  # no line across a gap
-        keep = peak_indices(values, PLOT_COLUMNS // min(len(self._parts), 16))
-        self._parts.append(np.column_stack([time[keep], values[keep]]))
-
-    def points(self) -> tuple[Array, Array]:
-        time, values = np.concatenate(self._parts).T
-        return time, values
-
-
 class Comparison:
-    """One channel. Its errors are taken over all rows, and again over the unflagged ones."""
+    """One channel. Its errors are taken over all rows, and again over the unflagged ones.
 
-    def __init__(self, channel: Channel) -> None:
+    For a page that plots `plotted` channels, `envelope` keeps the estimate, the reference and the
+    factor on the stated error.
+    """
+
+    def __init__(self, channel: Channel, plotted: int = 1) -> None:
         self.channel = channel
-        self.estimate, self.reference, self.flagged = Trace(), Trace(), Trace()
+        self.envelope = Envelope(3, max(MOST_BINS, PLOTTED_ROWS // (plotted + 1) if plotted else 0))
         self._pending: list[Array] = []
         self._sums = np.zeros((2, 5))  # rows; squares of error and reference; FDE's two sums
 
-    def add(self, time: Array, estimate: Array, reference: Array, flagged: Array) -> None:
-        self._pending.append(np.array([time, estimate, reference, flagged]))
+    def add(
+        self, time: Array, estimate: Array, reference: Array, flags: ArrayLike, scale: ArrayLike = 1
+    ) -> None:
+        self._pending.append(np.array(np.broadcast_arrays(time, estimate, reference, flags, scale)))
         while sum(part.shape[1] for part in self._pending) >= PART_ROWS:
             rows = np.hstack(self._pending)
             self._take(*rows[:, :PART_ROWS])
@@ -55,11 +45,11 @@ class Comparison:
             cells += [f"{figure:.4g}" if rows else "no rows" for figure in figures]
         return cells
 
-    def _take(self, time: Array, estimate: Array, reference: Array, flagged: Array) -> None:
-        self.estimate.add(time, estimate)
-        self.reference.add(time, reference)
-        self.flagged.add(time, np.where(flagged, estimate, np.nan))
+    def _take(
+        self, time: Array, estimate: Array, reference: Array, flags: Array, scale: Array
+    ) -> None:
+        self.envelope.add(time, np.column_stack([estimate, reference, scale]), flags)
         known = ~np.isnan(reference)
-        for sums, used in zip(self._sums, (known, known & (flagged == 0)), strict=True):
+        for sums, used in zip(self._sums, (known, known & (flags == 0)), strict=True):
             e, r = np.where(used, estimate, 0), np.where(used, reference, 0)
             sums += np.array([used.sum(), (e - r) @ (e - r), r @ r, *fde_sums(e, r)])

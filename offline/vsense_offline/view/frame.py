@@ -1,6 +1,7 @@
 """One picture of a run: the traces, flagged spans and spectra that the page draws."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from math import ceil, isfinite
 from typing import Any
 
@@ -15,6 +16,7 @@ from vsense_offline.view.history import History
 from vsense_offline.view.run import Run
 from vsense_offline.view.scene import pack
 from vsense_offline.view.spectra import PICTURE, Spectra
+from vsense_offline.view.trust import flag_names
 
 
 class Frame:
@@ -28,6 +30,7 @@ class Frame:
         self._count = min(ceil(seconds * run.meta.rate), run.history.capacity)
         self._history: History | Archive
         self._history, stride = run.history.thinned(self._count)
+        self._stride = stride
         self._period = stride / run.meta.rate
         if stride > 1:  # its rows come in pairs, which must stay together
             count, end = 2 * ceil(self._count / stride / 2) + 2, 2 * ceil(end / stride / 2)
@@ -41,17 +44,35 @@ class Frame:
         self._times = (stride * self._rows - (self._end - 1)) / run.meta.rate
         self._flags = self._history.flags(self._rows) * self._past
 
+    def timing(self) -> dict[str, Any]:
+        """The clock of its rows, and the rows that a point's time and a column stand for."""
+        return {
+            "clock": self._run.clock.describe(self._end - self._count, self._end),
+            "stride": self._stride,
+            "width": self._stride * self._width,
+        }
+
     def trace(self, channel: int) -> dict[str, Any]:
         """A channel and its true value against time, and the error of the unflagged estimates."""
-        values = np.where(self._past, self._history.values(channel, self._rows), np.nan)
+        values = self._values(channel)
         truth = np.where(self._past, self._run.truth(channel, self._rows), np.nan)
         good = np.isfinite(values + truth) & (self._flags == 0)
         error = relative_rms(values[good], truth[good]) if good.any() else np.nan
         return {
-            "estimate": self._line(values),
+            "estimate": self._line(values, self._error_scales),
             "truth": self._line(truth),
             "error": error if isfinite(error) else None,
         }
+
+    def largest_displacement(self) -> dict[str, Any] | None:
+        """Of all channels. The shape is sampled too seldom to show it."""
+        peaks = {
+            channel.name: np.nan_to_num(np.abs(self._values(index))).max()
+            for index, channel in enumerate(self._run.channels)
+            if channel.quantity == "displacement" and channel.unit == "m"
+        }
+        name = max(peaks, key=peaks.__getitem__, default=None)
+        return None if name is None else {"name": name, "peak": float(peaks[name])}
 
     def spans(self) -> list[tuple[float, float, list[str]]]:
         """The start, stop and flags of each flagged stretch, to the nearest column."""
@@ -80,14 +101,18 @@ class Frame:
     def _spectra(self) -> Spectra:
         return Spectra(self._run, self._end, self._count)
 
-    def _line(self, values: Array) -> dict[str, str] | None:
+    def _values(self, column: int) -> Array:
+        return np.where(self._past, self._history.values(column, self._rows), np.nan)
+
+    @cached_property
+    def _error_scales(self) -> Array:
+        """For each row, the largest in its column of the plot."""
+        scales = np.fmax(self._values(self._run.scale_column), 1)
+        return scales.reshape(-1, self._width).max(axis=1).repeat(self._width)
+
+    def _line(self, values: Array, scales: Array | None = None) -> dict[str, str] | None:
         if np.isnan(values).all():
             return None
         kept = peak_indices(values, self._columns)
-        return {"x": pack(self._times[kept]), "y": pack(values[kept])}
-
-
-def flag_names(bits: int) -> list[str]:
-    """Bits that a newer daemon sets, and we cannot name, still show."""
-    names = [str(flag.name).lower().replace("_", " ") for flag in Flags if bits & flag]
-    return [*names, "flagged"] if bits & ~sum(map(int, Flags)) else names
+        line = {"x": pack(self._times[kept]), "y": pack(values[kept])}
+        return line if scales is None else line | {"scale": pack(scales[kept])}

@@ -13,7 +13,7 @@ from bokeh.models import (
 )
 from bokeh.palettes import Viridis256
 
-from vsense_offline.view.look import ESTIMATE, TRUTH, chart
+from vsense_offline.view.look import ESTIMATE, INK, LIMIT, TRUTH, chart
 
 
 def live_charts() -> dict[str, Any]:
@@ -21,17 +21,28 @@ def live_charts() -> dict[str, Any]:
     trace, spectrum = _chart(x_log=False, y_log=False), _chart(x_log=True, y_log=True)
     band = _source("band", "x", "y")
     trace.patch("x", "y", fill_color=ESTIMATE, fill_alpha=0.22, line_color=None, source=band)
+    trace.hspan("y", color=LIMIT, line_dash="dashed", source=_source("limits", "y"))
     for plot in (trace, spectrum):  # a good estimate runs down the middle of the wider truth
         _add_spans(plot)
         truth, estimate = _source("truth", "x", "y"), _source("estimate", "x", "y")
         plot.line("x", "y", color=TRUTH, alpha=0.45, line_width=4.5, source=truth)
         plot.line("x", "y", color=ESTIMATE, line_width=1.5, line_join="bevel", source=estimate)
+    spectrum.text(
+        "x",
+        "y",
+        "text",
+        text_align="align",
+        text_color=INK,
+        text_font_size="11px",
+        y_offset=-1,
+        source=_source("peaks", "x", "y", "text", "align"),
+    )
     charts = {"trace": trace, "spectrum": spectrum, "spectrogram": _spectrogram()}
     return {name: json_item(plot) for name, plot in charts.items()}
 
 
 def _spectrogram() -> Any:
-    plot = _chart(x_log=False, y_log=True)
+    plot = _chart(x_log=False, y_log=True, zoomed="y")
     plot.yaxis.ticker, plot.grid.visible = _frequency_ticker(), False
     colours = LogColorMapper(palette=Viridis256, low=1, high=10, nan_color=(0, 0, 0, 0))
     picture = _source("picture", "image", "x", "y", "dw", "dh")
@@ -45,7 +56,7 @@ def _add_spans(plot: Any) -> None:
     plot.vstrip("left", "right", fill_color="colour", line_color="colour", source=spans)
 
 
-def _chart(x_log: bool, y_log: bool) -> Any:
+def _chart(x_log: bool, y_log: bool, zoomed: str = "x") -> Any:
     plot = chart(
         "",
         "",
@@ -53,8 +64,8 @@ def _chart(x_log: bool, y_log: bool) -> Any:
         y_log=y_log,
         x_range=(1, 10),
         y_range=(1, 10),
-        tools="xpan,xwheel_zoom",
-        active_drag="xpan",
+        tools=f"{zoomed}pan,{zoomed}wheel_zoom",
+        active_drag=f"{zoomed}pan",
         active_scroll=None,
         toolbar_location=None,
         min_border_left=72,

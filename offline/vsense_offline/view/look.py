@@ -4,6 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from bokeh.models import NoOverlap
 from bokeh.plotting import figure
 from bokeh.resources import Resources
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -13,6 +14,8 @@ TRUTH = "#f59f00"
 ACCENT = "#d9480f"
 SENSOR = "#0c8f6b"
 MUTED = "#5c6b7a"
+INK = "#1b2733"
+LIMIT = "#c92a2a"
 PALETTE = (ESTIMATE, ACCENT, SENSOR, "#8a4fd3", "#c29100", "#d6336c", "#1098ad", MUTED)
 
 _FONT = "system-ui, sans-serif"
@@ -29,8 +32,12 @@ def chart(
     y_log: bool = False,
     **options: Any,
 ) -> Any:
-    """An empty Bokeh figure that fills the width of its place. `options` go to Bokeh."""
-    options = {"tools": "pan,box_zoom,reset,save", "active_drag": "box_zoom", **options}
+    """An empty Bokeh figure that fills the width of its place. `options` go to Bokeh.
+
+    It zooms along x. The page adds a cursor, and fits the y axis to the zoom.
+    """
+    tools = "reset,xbox_zoom,xpan,save"  # a low plot has room for only the first
+    options = {"tools": tools, "active_drag": "xbox_zoom", **options}
     plot: Any = figure(
         x_axis_label=x_label or None,
         y_axis_label=y_label or None,
@@ -41,7 +48,7 @@ def chart(
         outline_line_color=_RULE,
         **options,
     )
-    plot.toolbar.update(logo=None, autohide=True)
+    plot.toolbar.logo = None
     plot.grid.grid_line_color = "#eceff3"
     for axis in plot.axis:
         axis.update(
@@ -49,6 +56,7 @@ def chart(
             major_tick_line_color=_RULE,
             major_tick_in=0,
             minor_tick_line_color=None,
+            major_label_policy=NoOverlap(min_distance=6 if axis in plot.xaxis else 0),
             major_label_text_font=_FONT,
             major_label_text_color=MUTED,
             axis_label_text_font=_FONT,

@@ -7,6 +7,7 @@ import numpy as np
 
 from vsense.model import Array
 from vsense_offline.reduction.decimation import spread
+from vsense_offline.rig.channels import Force, Sensor
 from vsense_offline.rig.places import DIRECTIONS, DISTRIBUTED
 from vsense_offline.rig.rig import Rig
 from vsense_offline.structure import Structure
@@ -20,9 +21,10 @@ Marker = dict[str, Any]
 
 def marked(view: dict[str, Any], rig: Rig, structure: Structure | ModalStructure) -> list[Marker]:
     """The markers of a `scene`, behind them the supports and spread loads, and every direction."""
+    placed: list[Sensor | Force] = [*rig.sensors, *rig.forces]
     slanted = {
         item.name: _unit(item.at.direction)
-        for item in (*rig.sensors, *rig.forces)
+        for item in placed
         if item.at and isinstance(item.at.direction, tuple)
     }
     channels = [m | {"direction": slanted.get(m["name"], m["direction"])} for m in view["markers"]]

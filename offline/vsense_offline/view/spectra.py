@@ -4,7 +4,7 @@ from math import ceil
 from typing import Any
 
 import numpy as np
-from scipy.signal import get_window, periodogram
+from scipy.signal import find_peaks, get_window, periodogram
 
 from vsense.model import Array
 from vsense_offline.numerics.decimate import peak_indices
@@ -16,6 +16,10 @@ WHOLE_BINS = 256  # those above crowd together on a logarithmic axis, and are th
 MOST_SAMPLES = 2**20  # in the segments of one picture; a longer window has them spaced apart
 PICTURE = 128, 256  # a spectrogram's frequencies, and at most its instants
 PICTURE_SEGMENTS = 16  # that it spans at least
+MOST_PEAKS = 30
+# A peak stands this many times above the dips beside it. In a mean of seven segments, the lines of
+# a flat spectrum seldom differ by more than three times.
+PROMINENCE = 4.0
 _SHORTEST = 16  # rows in a segment
 
 
@@ -93,7 +97,7 @@ class Spectra:
         hz, power = periodogram(level, self._rate, taper, detrend=False)
         return hz[1:-1], power[..., 1:-1]
 
-    def _line(self, segments: Array) -> dict[str, str] | None:
+    def _line(self, segments: Array) -> dict[str, Any] | None:
         if not len(whole := segments[np.isfinite(segments).all(axis=1)]):
             return None
         hz, power = self._powers(whole)
@@ -101,7 +105,20 @@ class Spectra:
         hz, density = hz[:shown], np.sqrt(power.mean(axis=0))[:shown]
         crowded = WHOLE_BINS + peak_indices(density[WHOLE_BINS:], WHOLE_BINS)
         kept = np.concatenate([np.arange(len(hz))[:WHOLE_BINS], crowded])
-        return {"x": pack(hz[kept]), "y": pack(density[kept])}
+        return {"x": pack(hz[kept]), "y": pack(density[kept]), "peaks": _peaks(hz, density)}
+
+
+def _peaks(hz: Array, density: Array) -> list[tuple[float, float]]:
+    """The frequency and density of each clear peak, the highest first.
+
+    A parabola through the logarithms of three lines places a tone to a fiftieth of their spacing.
+    """
+    level = np.log(np.maximum(density, np.finfo(float).tiny))
+    found, _ = find_peaks(level, prominence=np.log(PROMINENCE))
+    found = found[np.argsort(-level[found])[:MOST_PEAKS]]
+    before, top, after = level[found + np.array([[-1], [0], [1]])]
+    offsets = (after - before) / (2 * np.maximum(2 * top - before - after, np.finfo(float).eps))
+    return list(zip((hz[found] + offsets * hz[0]).tolist(), density[found].tolist(), strict=True))
 
 
 def _by_ratio(hz: Array, power: Array, low: float, high: float) -> Array:

@@ -5,39 +5,44 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from typing import Any
 
+import numpy as np
+
 from vsense.estimation.tracking import STIFFNESS
 from vsense.subscribe.feed import Status
 from vsense.wire.messages import Estimate, Event, Health, Message, Meta, MonitorMessage, Shape
 from vsense_offline.assessment.wording import time_unit
-from vsense_offline.view.board import AlarmBoard
-from vsense_offline.view.frame import flag_names
+from vsense_offline.view.board import AlarmBoard, StiffnessTrend
+from vsense_offline.view.fields import LONGEST_TEXT, text
 from vsense_offline.view.run import Run, Truth
+from vsense_offline.view.trust import count_flags, flag_names, flag_warning
 
 _RECENT = 2.5  # seconds: two reports of health
 _MONITOR_PATIENCE = 5.0  # seconds
 _MOST_COUNTERS = 100
-_LONGEST_TEXT = 300
 
 
 class Station:
-    """`status` is the subscriber's own account of the endpoint, which it keeps up to date.
+    """The endpoint of a daemon or of a monitor.
 
-    `monitor` is the endpoint of this Pi's monitor, whose messages it takes too.
+    `status` is the subscriber's own account of the endpoint, which it keeps up to date.
     """
 
     def __init__(
-        self, endpoint: str, status: Status, truth: Truth | None = None, monitor: str | None = None
+        self, endpoint: str, status: Status, truth: Truth | None = None, is_monitor: bool = False
     ) -> None:
-        self.endpoint, self.monitor = endpoint, monitor
-        self._board, self._started = AlarmBoard(), time.monotonic()
+        self.endpoint = endpoint
+        self.is_monitor = is_monitor
         self.run: Run | None = None
-        self._status, self._truth = status, truth
+        self.monitor: Station | None = None  # of a Pi
+        self.followed_run = ""  # as a monitor last named it
+        self.followed_pi: Station | None = None  # the last that was known to have that run
+        self._board = AlarmBoard()
+        self._stiffness = StiffnessTrend()
+        self._started = time.monotonic()
+        self._status = status
+        self._truth = truth
         self._heard: dict[type, float] = {}  # when each kind of message last came
         self._events: dict[str, str] = {}  # the last of each kind
-
-    def wants(self, message: Message) -> bool:
-        from_monitor = message.endpoint == self.monitor and isinstance(message, MonitorMessage)
-        return from_monitor or message.endpoint == self.endpoint
 
     def take(self, messages: Sequence[Message]) -> None:
         for kind, group in groupby(messages, type):
@@ -54,35 +59,53 @@ class Station:
             elif kind is Health:
                 self._note_stiffness(batch[-1].values.get(STIFFNESS))
             elif kind is MonitorMessage:
-                for message in batch:
-                    self._board.take(message.topic, message.values, self._heard[kind])
+                self._take_from_monitor(batch)
 
     def describe(self) -> dict[str, Any] | None:
         return self.run.describe() if self.run else None
 
-    def board(self) -> dict[str, Any]:
-        """Alarms, damage and stiffness, with times from now."""
-        channels = self.run.channels if self.run else ()
-        return self._board.describe(time.monotonic(), channels) | {"monitor": self._monitoring()}
+    def board(self, run: Run | None = None) -> dict[str, Any]:
+        """Alarms, damage and stiffness. Trends have times from now, and rows are those of `run`."""
+        run = run or self.run
+        watcher = self.monitor or self
+        now = time.monotonic()
+        found = watcher._board.describe(
+            now, run.channels if run else (), run.clock if run else None
+        )
+        stiffness = self._stiffness.describe(now)
+        return found | {"stiffness": stiffness, "monitor": watcher._monitoring()}
 
     def summary(self) -> dict[str, Any]:
         """The Pi's card. Health is whatever the Pi sent, so no key is taken for granted."""
         health = self._status.health.values if self._status.health else {}
-        level, state, alarm = self._condition(health)
+        flagged = self._flag_warning()
+        level, state, alarm = self._condition(health, bool(flagged))
+        watcher = self.monitor or self
+        raised = watcher._board.raised
+        if level in ("good", "unchecked") and watcher._board.unjudged:
+            level, state = "doubtful", f"{state}, not judged"
         troubles = {"Last fault": health.get("fault"), "Reload failed": health.get("reload_error")}
         troubles["Warning"] = health.get("warning")
-        notes = [f"{label}: {_text(text)}" for label, text in troubles.items() if text]
+        notes = [f"{label}: {_text(said)}" for label, said in troubles.items() if said]
         return {
             "endpoint": self.endpoint,
             "heading": heading(self.run.meta) if self.run else self.endpoint,
-            "level": "bad" if self._board.raised else level,
-            "state": f"alarm, {state}" if self._board.raised else state,
+            "level": "bad" if raised else level,
+            "state": f"alarm, {state}" if raised else state,
             "alarm": alarm,
-            "raised": self._banners(),
+            "raised": watcher._banners(self.endpoint),
+            "warning": flagged if level == "doubtful" else None,
             "facts": self._facts(health) if self._age(Health) < _RECENT else [],
             "counters": list(islice(_flattened(health), _MOST_COUNTERS)),
             "notes": notes + list(self._events.values()),
         }
+
+    def _take_from_monitor(self, messages: Sequence[MonitorMessage]) -> None:
+        self.is_monitor = True
+        for message in messages:
+            self._board.take(message.topic, message.values, self._heard[MonitorMessage])
+            if message.topic == "monitor":
+                self.followed_run = text(message.values.get("run_id"))
 
     def _note(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -91,35 +114,51 @@ class Station:
 
     def _note_stiffness(self, factor: Any) -> None:
         if self.run and type(factor) in (int, float):
-            self._board.add_stiffness(time.monotonic(), float(factor), self.run.channels)
+            self._stiffness.add(time.monotonic(), float(factor), self.run.channels)
 
     def _monitoring(self) -> str | None:
         if self._age(MonitorMessage) < _MONITOR_PATIENCE:
             return "live"
-        if MonitorMessage in self._heard:
-            return "silent"
         waiting = time.monotonic() - self._started < _MONITOR_PATIENCE
-        return self.monitor and ("connecting" if waiting else "silent")
+        return ("connecting" if waiting else "silent") if self.is_monitor else None
 
-    def _banners(self) -> list[str]:
-        """Those that leave the plots as they are."""
-        banners = [f"Alarm on {self.endpoint}: {name}." for name in self._board.raised]
+    def _banners(self, watched: str) -> list[str]:
+        """Those of a monitor, which leave the plots as they are."""
+        banners = [f"Alarm on {watched}: {name}." for name in self._board.raised]
+        monitor = f"The monitor at {self.endpoint}"
+        for function, cause in self._board.faults.items():
+            banners.append(f"{monitor} has lost its function {function!r}: {cause}.")
         if self._monitoring() == "silent":
-            monitor = self.monitor or self.endpoint
-            banners.append(f"The monitor at {monitor} is silent, so its alarms are not known.")
+            banners.append(f"{monitor} is silent, so its alarms are not known.")
         return banners
+
+    def _flag_warning(self) -> str | None:
+        if not self.run:
+            return None
+        history = self.run.history
+        rows = np.arange(history.end - round(_RECENT * self.run.meta.rate), history.end)
+        warning = flag_warning(count_flags(history.flags(rows[rows >= history.first])))
+        return warning and f"On {self.endpoint}, {warning}"
 
     def _age(self, kind: type) -> float:
         return time.monotonic() - self._heard.get(kind, -float("inf"))
 
-    def _condition(self, health: Mapping[str, Any]) -> tuple[str, str, str | None]:
+    def _condition(self, health: Mapping[str, Any], flagged: bool) -> tuple[str, str, str | None]:
         """How grave the state is, its name, and the banner for it."""
-        name, flags = self.endpoint, health.get("flags")
+        name = self.endpoint
+        flags = health.get("flags")
+        if self.is_monitor:
+            state = self._monitoring()
+            return "bad" if state == "silent" else "", f"monitor, {state}", None
         if not self._status.silent:
             if Estimate not in self._heard:
-                return "", "monitor" if MonitorMessage in self._heard else "connecting", None
+                return "", "connecting", None
             if isinstance(flags, int) and flags > 0:
                 return "doubtful", ", ".join(flag_names(flags)), None
+            if flagged:
+                return "doubtful", "flagged", None
+            if self.run and self.run.unchecked:
+                return "unchecked", "live", None
             return "good", "live", None
         if self._age(Health) < _RECENT:
             cause = _text(health.get("fault") or "cause unknown")
@@ -169,7 +208,7 @@ def _flattened(values: Mapping[Any, Any], *path: str) -> Iterator[tuple[str, str
 def _text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if abs(value) >= 1e4 else f"{value:.4g}"
-    return str(value)[:_LONGEST_TEXT] if isinstance(value, str | int) else "…"
+    return str(value)[:LONGEST_TEXT] if isinstance(value, str | int) else "…"
 
 
 def duration(seconds: float, digits: int = 2) -> str:

@@ -55,3 +55,28 @@ def colours(canvas):
         "c => new Set(new Uint32Array("
         "c.getContext('2d').getImageData(0, 0, c.width, c.height).data.buffer)).size"
     )
+
+
+def point_at(page, view, x, y):
+    """Move the pointer to a point of a plot, whose Bokeh view the script `view` gives."""
+    place = page.evaluate(
+        f"""([x, y]) => {{
+            const {{el, frame}} = {view};
+            el.scrollIntoView({{block: "center"}});
+            const {{left, top}} = el.getBoundingClientRect();
+            return [left + frame.x_scale.compute(x), top + frame.y_scale.compute(y)];
+        }}""",
+        [x, y],
+    )
+    page.mouse.move(*place)
+
+
+def reading(page, view, x, y):
+    """What the cursor says there."""
+    point_at(page, view, x, y)
+    return "".join(page.locator(".cursor:visible").all_inner_texts())
+
+
+def shown(page, view, axis):
+    """The ends of an axis."""
+    return page.evaluate(f"(({{start, end}}) => [start, end])({view}.model.{axis}_range)")

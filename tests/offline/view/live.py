@@ -25,12 +25,13 @@ class Pi(Publisher):
         self.stream = self.begin(self.estimator)
         self.seq = 0
 
-    def send(self, readings, flags=0):
+    def send(self, readings, flags=0, error_scale=1.0):
         """Publish one estimate for each value, which every sensor reads."""
         for reading in readings:
             sample = [float(reading)] * len(self.estimator.model.sensors)
             values = self.estimator.advance(sample)
-            self.stream.publish(1.8e9 + self.seq / 1000, self.seq, flags, values, sample)
+            t = 1.8e9 + self.seq / 1000
+            self.stream.publish(t, self.seq, flags, values, sample, error_scale)
             self.seq += 1
 
 

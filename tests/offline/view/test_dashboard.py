@@ -47,6 +47,22 @@ def test_every_estimate_of_two_pis_arrives_and_a_new_model_is_followed():
         assert "restarted" in answer["stations"][0]["notes"][0]
 
 
+def test_a_capture_outlasts_a_restart_until_it_is_released():
+    with Pi(echo(sample_rate=10.0)) as pi, Dashboard([pi.endpoint], 0) as dashboard:
+        url, query = dashboard.url, joined(dashboard.url, pi)
+        pi.send([7.0] * 10)
+        until(lambda: ask(url, **query)["frame"]["end"] == 10)
+        key = ask(url, **query, pause=1)["capture"]["key"]
+        pi.start(echo(sample_rate=10.0))
+        later = joined(url, pi)
+        pi.send([1.0] * 10)
+        until(lambda: ask(url, **later)["frame"]["end"] == 10)
+        [trace] = ask(url, **query, capture=key, channels=0)["frame"]["traces"]
+        assert unpack(trace["estimate"]["y"]).tolist() == [7] * 10
+        ask(url, release=key)
+        assert ask(url, **query, capture=key)["expired"]
+
+
 def test_bad_requests_are_refused():
     with Pi(echo()) as pi, Dashboard([pi.endpoint], 0) as dashboard:
         url, query = dashboard.url, joined(dashboard.url, pi)

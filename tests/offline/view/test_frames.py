@@ -13,12 +13,13 @@ from tests.offline.view.live import unpack
 from vsense import Channel, Flags
 from vsense.subscribe.feed import Status
 from vsense.wire.decoding import decode_message
-from vsense.wire.messages import Estimate, Health, Shape
+from vsense.wire.messages import Estimate, Health, OutlineStress, Shape
 from vsense.wire.packing import META, pack_meta
-from vsense_offline.view.frame import Frame, flag_names
+from vsense_offline.view.frame import Frame
 from vsense_offline.view.history import MOST_VALUES, History
 from vsense_offline.view.run import Run
 from vsense_offline.view.station import Station
+from vsense_offline.view.trust import FLAG_KEYS, flag_names
 
 
 def meta_of(model, decimation=1):
@@ -26,12 +27,13 @@ def meta_of(model, decimation=1):
     return decode_message("pi", [META, payload])[0]
 
 
-def feed(run, values, start=0, flags=0, step=1):
+def feed(run, values, start=0, flags=0, step=1, error_scale=1.0):
     """Give every channel the same values."""
     estimates = []
     for index, value in enumerate(values):
         groups = {group: dict.fromkeys(names, value) for group, names in run.meta.groups.items()}
-        estimates.append(Estimate("pi", 0.0, start + step * index, Flags(flags), groups))
+        seq = start + step * index
+        estimates.append(Estimate("pi", seq / 1000, seq, Flags(flags), groups, 0, error_scale))
     run.add(estimates)
 
 
@@ -82,6 +84,50 @@ def test_one_flagged_sample_shows_in_the_longest_window():
 
 def test_flags_of_a_newer_daemon_still_show():
     assert flag_names(Flags.CLOCK_STEP | 1 << 20) == ["clock step", "flagged"]
+
+
+def test_each_flag_has_a_colour_of_its_own():
+    assert len({FLAG_KEYS[flag_names(flag)[0]].colour for flag in Flags}) == len(Flags)
+
+
+def test_a_brief_rise_of_the_error_scale_survives_thinning():
+    run = Run(meta_of(echo()))
+    feed(run, np.sin(np.arange(5000)))
+    feed(run, [0.0], start=5000, error_scale=25.0)
+    feed(run, np.sin(np.arange(5000)), start=5001)
+    line = latest(run, 10).trace(0)["estimate"]
+    x, scale = unpack(line["x"]), unpack(line["scale"])
+    assert set(scale) == {1, 25}
+    assert x[scale == 25] == pytest.approx(-5, abs=0.06)
+
+
+def test_a_spectrums_peaks_are_its_tones_and_not_its_noise():
+    run, t = Run(meta_of(echo())), np.arange(20_000) / 1000
+    noise = np.random.default_rng(0).normal(0, 0.01, len(t))
+    feed(run, np.sin(2 * np.pi * 33.93 * t) + 3 * np.sin(2 * np.pi * 212.4 * t) + noise)
+    peaks = latest(run, 20).spectra([0])[0]["estimate"]["peaks"]
+    assert [hz for hz, _ in peaks] == pytest.approx([212.4, 33.93], abs=0.02)
+
+
+def test_the_largest_displacement_is_that_of_the_samples_and_not_of_the_shape():
+    run = Run(meta_of(tone()))
+    feed(run, [1e-3, -7.4e-3, 2e-3])
+    run.shape = Shape("pi", 0.0, 2, np.array([2e-3]))
+    assert latest(run, 1).largest_displacement()["peak"] == pytest.approx(7.4e-3)
+
+
+def test_a_map_colours_the_outline_and_its_coordinates_are_not_offered():
+    outputs = Channel("map_1", "stress", "Pa"), Channel("weld", "stress", "Pa")
+    stress = np.zeros((1, 3, 5))
+    stress[0, :, :2] = [[3, 4], [0, 1], [0, 0]]
+    outline = OutlineStress(("map_1",), stress)
+    run = Run(replace(meta_of(tone()), forces=(), outputs=outputs, map=outline))
+    feed(run, [1.0, -2e6])
+    assert unpack(run.stress(1)["values"]).tolist() == [1e7, 2e6, 0]
+    assert run.stress(2) is None
+    model = run.describe()
+    assert [model["channels"][i]["name"] for i in model["shown"]] == ["weld", "laser"]
+    assert [channel["hidden"] for channel in model["channels"]] == [True, False, False]
 
 
 def test_a_decimated_stream_has_no_gaps_and_keeps_its_time_scale():

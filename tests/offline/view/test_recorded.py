@@ -1,6 +1,7 @@
 """The dashboard on a file, and its spectra, alarms and trends."""
 
 import tempfile
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,10 +14,12 @@ from tests.offline.view.live import unpack
 from tests.offline.view.test_frames import meta_of
 from vsense import Flags
 from vsense.cli import main
+from vsense_offline.assessment.events import monitor_recording
 from vsense_offline.signals.csv_writer import csv_writer
 from vsense_offline.view.archive import Archive
 from vsense_offline.view.band import FrequencyScale
 from vsense_offline.view.board import AlarmBoard
+from vsense_offline.view.clock import Clock
 from vsense_offline.view.frame import Frame
 from vsense_offline.view.recorded import RecordedStation
 from vsense_offline.view.trend import BINS, Trend
@@ -70,9 +73,27 @@ def test_the_spectrogram_shows_when_the_frequency_changes(station):
 def test_alarms_damage_and_stiffness_of_a_file(station):
     board = station.board()
     (period,), (damage,) = board["periods"], board["damage"]
-    assert 30 <= period["start"] <= 35 < period["stop"]
+    assert (period["t"], period["row"], period["value"]) == (30, 30 * RATE, 500)
+    assert 35 < period["stop"] <= 40
     assert damage["damage"] == pytest.approx(5 * 99 * 2**3 / 2e6, rel=0.01)  # twice the detail
     assert board["stiffness"]["last"] == pytest.approx(0.96, abs=1e-4)
+
+
+def test_every_alarm_and_event_of_a_file_is_listed_as_the_events_command_finds_them(tmp_path):
+    t = 1.8e9 + np.arange(1800) / 10
+    with csv_writer(tmp_path / "run.csv", ["time", "load", "flags"]) as write:
+        write(np.column_stack([t, 200.0 * (np.arange(1800) % 3 == 0), 0 * t]))
+    path, config = tmp_path / "run.csv", tmp_path / "monitor.toml"
+    config.write_text(
+        "[summary]\ninterval = 0.125\n[[event]]\nchannel = 'load'\nthreshold = 10\n"
+        "[[alarm]]\nname = 'hit'\non = 'peak'\nchannel = 'load'\nabove = 100\n"
+    )
+    report = monitor_recording(path, config)
+    with closing(RecordedStation(path, config)) as station:
+        board = station.board()
+    raised = [alarm["cause_t"] for alarm in report.alarms if alarm["active"]]
+    assert [period["t"] for period in board["periods"]] == raised and len(raised) > 500
+    assert [event["row"] for event in board["events"]] == pytest.approx(range(0, 1800, 3), abs=0.01)
 
 
 def test_a_recording_of_the_last_release_opens():
@@ -106,6 +127,15 @@ def test_the_axis_suits_the_band_that_the_model_sends(rate, band):
     assert rate / scale.segment <= band[0] / 2
 
 
+def test_the_clock_follows_drift_and_a_step_back():
+    clock, rows = Clock(100), np.arange(100_000)
+    times = 1.8e9 + rows * 0.010001 - 3600 * (rows >= 70_050)
+    for block in np.split(rows, 1000):
+        clock.note(block, times[block])
+    assert [clock.time(row) for row in rows[::50]] == pytest.approx(times[::50], abs=0.011)
+    assert clock.row(times[80_000]) == pytest.approx(80_000, abs=1.1)
+
+
 def test_a_trend_stays_small_and_keeps_its_extremes():
     trend, values = Trend(), np.ones(50_000)
     values[777] = 0.5
@@ -120,6 +150,8 @@ def test_nonsense_from_a_monitor_is_passed_over():
     board = AlarmBoard()
     board.take("monitor", {"alarms": [7, {"name": 3, "limit": "x"}], "damage": "much"}, 0)
     board.take("damage", {"name": "weld", "damage": float("nan")}, 0)
+    board.take("event", {"located": True, "point": [1, "y"], "alternatives": [3], "t": "now"}, 0)
+    assert board.describe(0, [])["events"][0]["places"][0]["point"] is None
     assert (board.raised, board.describe(0, [])["damage"]) == ([], [])
 
 

@@ -7,12 +7,24 @@ class Spectrogram {
     const chart = await Chart.embed(charts.spectrogram, document.querySelector("#spectrogram .chart"), "s", "Hz");
     const {color_mapper: colours} = chart.renderer("picture").glyph;
     byId("ramp").style.background = `linear-gradient(to right, ${colours.palette.filter((_, i) => i % 15 === 0)})`;
-    return Object.assign(new Spectrogram(), {chart, colours});
+    const spectrogram = Object.assign(new Spectrogram(), {chart, colours});
+    chart.allowZoom(() => {});
+    chart.cursor.find = (x, y) => ({x: chart.view.frame.x_scale.invert(x), y: chart.view.frame.y_scale.invert(y)});
+    chart.read = (point) => spectrogram.read(point);
+    return spectrogram;
+  }
+
+  read({x, y}) {
+    const {picture: {times: [start, stop], axis: [low, high], shape: [rows, columns]}, density, view} = this;
+    const row = Math.floor(rows * Math.log(y / low) / Math.log(high / low));
+    const column = Math.floor(columns * (x - view.origin - start) / (stop - start));
+    const value = column >= 0 && column < columns ? density[row * columns + column] : NaN;
+    return [Number.isFinite(value) && `${quantity(value, this.channel.unit)} per √Hz`, quantity(y, "Hz"), timeInWords(view, x)];
   }
 
   /** `shown` is the traces' window, which is marked where the picture is the longer. */
-  show(picture, channel, origin, shown) {
-    const {chart, colours} = this, part = (name) => document.querySelector(`#spectrogram ${name}`);
+  show(picture, channel, view, shown) {
+    const {chart, colours} = this, {origin} = view, part = (name) => document.querySelector(`#spectrogram ${name}`);
     const density = unpack(picture?.density ?? ""), peak = extent(density)?.[1];
     part(".chart").style.visibility = part(".scale").style.visibility = peak ? "" : "hidden";
     showText(part(".about"), peak ? resolved(picture) : "nothing to show");
@@ -21,7 +33,7 @@ class Spectrogram {
       const high = Number(peak.toPrecision(1));
       colours.setv({low: high / 10 ** COLOUR_DECADES, high});
     }
-    this.channel = channel;
+    Object.assign(this, {channel, picture, density, view});
     showText(part(".low"), quantity(colours.low, channel.unit));
     showText(part(".high"), `${quantity(colours.high, channel.unit)} per √Hz`);
     const [start, stop] = picture.times.map((t) => origin + t), [low, high] = picture.axis;
@@ -31,6 +43,6 @@ class Spectrogram {
     const longer = stop - start > 1.2 * (shown[1] - shown[0]);
     chart.shade([...shading(picture.spans, origin), ...(longer ? shown.map((t) => [t, t, "#ffffff"]) : [])]);
     chart.showX(...(longer ? [start, stop] : shown));
-    chart.showY(low, high);
+    chart.setHome(low, high);
   }
 }

@@ -22,6 +22,15 @@ function showText(place, text) {
   if (place.textContent !== text) place.textContent = text;
 }
 
+/** A red banner for the `alarms`, and an amber one for the `warnings`. Either list may have blanks. */
+function showBanners(alarms, warnings, pi) {
+  for (const [id, texts] of [["alert", alarms], ["doubt", warnings]]) {
+    showText(byId(id), texts.filter(Boolean).join("  "));
+    byId(id).hidden = !texts.some(Boolean);
+  }
+  document.title = `${[...alarms, ...warnings].some(Boolean) ? "⚠ " : ""}vsense: ${pi ?? "dashboard"}`;
+}
+
 function showStations(parent, stations, chosen, choose) {
   while (parent.children.length > stations.length) parent.lastChild.remove();
   stations.forEach((station, index) => {
@@ -29,7 +38,7 @@ function showStations(parent, stations, chosen, choose) {
     card.className = `card station ${station.level} ${station.endpoint === chosen ? "chosen" : ""}`;
     part("button").onclick = () => choose(station.endpoint);
     showText(part(".name"), station.endpoint);
-    showText(part(".state"), station.state);
+    showText(part(".state"), station.level === "unchecked" ? `${station.state}, unchecked` : station.state);
     showText(part(".note"), station.notes.join("\n"));
     showPairs(part(".facts"), station.facts);
     showPairs(part(".counters"), station.counters);

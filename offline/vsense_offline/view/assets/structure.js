@@ -43,7 +43,7 @@ function shade(level, light) {
 
 class StructureView {
   constructor(canvas, scene) {
-    Object.assign(this, {canvas, scene, pen: canvas.getContext("2d"), motion: null, peak: 0, levels: scene.levels, legend: scene.legend});
+    Object.assign(this, {canvas, scene, pen: canvas.getContext("2d"), motion: null, peak: 0, hits: [], levels: scene.levels, legend: scene.legend});
     const sides = [0, 1, 2].map((i) => span(scene.points.map((point) => point[i]))).map(([low, high]) => high - low);
     this.size = Math.hypot(...sides) || 1;
     this.swing = this.room = this.size * (Math.min(...sides) > this.size / 5 ? SWING.stocky : SWING.slender);
@@ -103,6 +103,7 @@ class StructureView {
       const shift = shifts[marker.nearest];
       return toScreen(this.rotate(marker.point).map((value, k) => value + gain * shift[k]));
     }, width);
+    this.paintHits((point) => toScreen(this.rotate(point)), toScreen([0, 0, 1])[2], width);
     this.paintAxes([28, height - 24]);
     if (this.legend) this.paintLegend([width - 12, height - 12]);
   }
@@ -170,6 +171,22 @@ class StructureView {
       else this.stroke([[x, y], [x, y + 0.01]], colour, marker.labelled ? 7 : 3.5);
       pen.fill();
       if (marker.labelled) this.paintLabel(marker.name, label, colour, taken, width);
+    }
+  }
+
+  /** Each hit is a dot, in a ring of the radius by which its place may be out. `scale` is in pixels a metre. */
+  paintHits(locate, scale, width) {
+    const {pen} = this, taken = [];
+    for (const {point, radius, label, doubtful} of this.hits.toReversed()) {
+      const [x, y] = locate(point), colour = label ? "#c92a2a" : "#c92a2a70", size = Math.max(6, scale * (radius ?? 0));
+      if (!doubtful) this.stroke([[x, y], [x, y + 0.01]], colour, 5);
+      pen.beginPath();
+      pen.arc(x, y, size, 0, 2 * Math.PI);
+      pen.setLineDash(doubtful ? [3, 4] : []);
+      Object.assign(pen, {strokeStyle: colour, lineWidth: 1.5});
+      pen.stroke();
+      pen.setLineDash([]);
+      if (label) this.paintLabel(label, [x + size + 3, y + 14], colour, taken, width);
     }
   }
 
