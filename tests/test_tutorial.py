@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from tests.docs import blocks
+from tests.offline.view.browser import tabs
 from vsense.cli import main
 
 VSENSE = [sys.executable, "-m", "vsense"]
@@ -51,6 +52,17 @@ def second_terminal(words):
             monitor.communicate()
 
 
+@contextmanager
+def third_terminal(words):
+    """The dashboard's address."""
+    command = [*VSENSE, *words, "--no-browser", "--port", "0"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as dashboard:
+        try:
+            yield re.search(r"http://\S+", dashboard.stdout.readline())[0]
+        finally:
+            dashboard.terminate()
+
+
 def test_from_a_tap_test_to_an_alarm(tmp_path, monkeypatch, capsys):
     def follow(commands):
         assert [main(words) for words in commands] == [0] * len(commands)
@@ -87,5 +99,10 @@ def test_from_a_tap_test_to_an_alarm(tmp_path, monkeypatch, capsys):
             assert any("alarm overstress raised" in line for line in log)
             places = {"localhost": endpoint, "localhost:9874": monitoring}
             words = [places.get(word, word) for word in dashboard]
-            assert main([*words, "--no-browser", "--duration", "1"]) == 0
+            with third_terminal(words) as url, tabs(1366, 768) as visit:
+                page = visit(url)
+                page.locator("#periods .alarm", has_text="overstress").first.wait_for()
+                page.locator("#counts", has_text=re.compile("at most .* left")).wait_for()
+                assert "limit 50 MPa" in page.inner_text("#rules")
+                assert float(page.inner_text("#damage .last")) > 0
     assert Path("monitor.state").is_dir()

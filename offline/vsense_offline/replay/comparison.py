@@ -9,6 +9,8 @@ from vsense_offline.replay.envelope import MOST_BINS, Envelope
 
 PART_ROWS = 2**18  # a longer record's spectra are taken part by part
 PLOTTED_ROWS = 2**21  # of all channels together, that a page holds as samples: some 20 MB
+# Of the mean square of the whole reference. Rows with less hold no signal to be relative to.
+NEGLIGIBLE = 1e-6
 HEADER = ("Channel", "Relative RMS", "FDE (Hann)", "Unflagged: relative RMS", "FDE (Hann)")
 
 
@@ -40,7 +42,11 @@ class Comparison:
             self._take(*np.hstack(self._pending))
         self._pending = []
         cells = [self.channel.name]
+        all_rows, _, whole = self._sums[0, :3]
         for rows, error, size, *spectra in self._sums:
+            if size * all_rows < NEGLIGIBLE * whole * rows:
+                cells += ["-", "-"]
+                continue
             figures = ratio(error, size) ** 0.5, ratio(*spectra)
             cells += [f"{figure:.4g}" if rows else "no rows" for figure in figures]
         return cells

@@ -101,8 +101,7 @@ def _curve(report: FatigueReport, shown: Any) -> Any:
         sizes = np.append(sizes, least)
         endurance = np.append(endurance, 10 * endurance[-1])
     plot = chart("Cycles", "Stress range (MPa)", x_log=True, y_log=True, height=340)
-    line = plot.line(endurance, sizes / 1e6, color=ACCENT, line_width=2, legend_label="S-N curve")
-    plot.add_tools(HoverTool(renderers=[line], tooltips=[("MPa", "@y"), ("cycles", "@x")]))
+    plot.line(endurance, sizes / 1e6, color=ACCENT, line_width=2, legend_label="S-N curve")
     if len(shown):
         exceeded = np.cumsum(report.totals.bin_cycles[::-1])[::-1][shown]
         label = "counted" if factor == 1 else "counted, times the partial factors"

@@ -17,8 +17,8 @@ MOST_SAMPLES = 2**20  # in the segments of one picture; a longer window has them
 PICTURE = 128, 256  # a spectrogram's frequencies, and at most its instants
 PICTURE_SEGMENTS = 16  # that it spans at least
 MOST_PEAKS = 30
-# A peak stands this many times above the dips beside it. In a mean of seven segments, the lines of
-# a flat spectrum seldom differ by more than three times.
+# A peak stands this many times above the dips beside it, and half as many above the median of the
+# octave on each side. In a mean of seven segments, a line of a flat spectrum seldom does either.
 PROMINENCE = 4.0
 _SHORTEST = 16  # rows in a segment
 
@@ -116,6 +116,8 @@ def _peaks(hz: Array, density: Array) -> list[tuple[float, float]]:
     level = np.log(np.maximum(density, np.finfo(float).tiny))
     found, _ = find_peaks(level, prominence=np.log(PROMINENCE))
     found = found[np.argsort(-level[found])[:MOST_PEAKS]]
+    beside = [max(np.median(level[i // 2 : i]), np.median(level[i + 1 : 2 * i + 2])) for i in found]
+    found = found[level[found] - beside > np.log(PROMINENCE / 2)]
     before, top, after = level[found + np.array([[-1], [0], [1]])]
     offsets = (after - before) / (2 * np.maximum(2 * top - before - after, np.finfo(float).eps))
     return list(zip((hz[found] + offsets * hz[0]).tolist(), density[found].tolist(), strict=True))

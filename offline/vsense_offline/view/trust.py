@@ -50,7 +50,7 @@ FLAG_KEYS = {
 _CHECKS = {
     "unchecked": (
         "Nothing has checked this model. σ assumes that it is perfect, apart from any stated "
-        "[uncertainty], so the real error may be many times larger. Run `vsense calibrate`."
+        "[uncertainty], so the real error may be far larger. Calibrate it."
     ),
     "calibrated": "The model was calibrated. σ assumes that the structure has not changed since.",
     "learned": "The model was learned from tests. σ assumes that service is like those tests.",

@@ -1,24 +1,28 @@
 """The dashboard in a real browser."""
 
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from tests.docs import ROOT
+from tests.edge.locating.panel import miss, panel, recorded
+from tests.edge.locating.test_live import HIT as PULSE
 from tests.edge.models import echo, tone
-from tests.edge.monitor.station import FATIGUE, alarm, hits
+from tests.edge.monitor.station import FATIGUE, alarm, hits, write_config
 from tests.edge.monitor.test_service import HIT, monitoring
+from tests.edge.wire import peers
 from tests.offline.view.browser import MARKUP, colours, point_at, reading, shown, tabs
 from tests.offline.view.live import Pi, until
 from tests.offline.view.test_recorded import write_run
 from vsense import Flags, Subscriber
+from vsense.model import Drawing
 from vsense.model.file import save_model
-from vsense_offline import Force, build_model, read_rig
+from vsense.monitor.config import read_monitor_config
+from vsense.monitor.service import open_monitor
 from vsense_offline.signals.csv_writer import csv_writer
 from vsense_offline.view.dashboard import Dashboard
 from vsense_offline.view.recorded import RecordedStation
-from vsense_sim import simulate_rig
 
 WAVE = 1e-4 * np.sin(2 * np.pi * np.arange(50) / 50)
 PANELS = 4  # the spectrogram, the damage, the stiffness and the timeline
@@ -45,7 +49,11 @@ def names(page):
 
 
 def test_a_session_from_first_estimate_to_silence():
-    model = tone()
+    stress = {
+        "map": {"coordinates": ["mid"]},
+        "map_outline": 1e4 * np.eye(3, 5)[None] * [[2], [1], [0]],
+    }
+    model = tone(extras=stress)
     marked = replace(model, forces=(replace(model.forces[0], name=MARKUP, unit=MARKUP),))
     with tabs(1000, 700) as visit, Pi(echo()) as a, Pi(marked) as b:
         live = [a, b]
@@ -104,14 +112,16 @@ def test_a_session_from_first_estimate_to_silence():
             # Another tab shows the other Pi, whose names stay text.
             other = visit(f"{dashboard.url}#pi={b.endpoint}")
             until(lambda: "drawn" in other.inner_text("#magnification"), stream)
-            assert names(other) == [MARKUP, "mid", "laser"]
+            assert names(other) == [MARKUP, "laser"]
+            levels = until(lambda: other.evaluate("Array.from(dashboard.shape.view.levels ?? [])"))
+            assert levels == pytest.approx([levels[0], levels[0] / 2, 0]) and levels[0] > 0
             assert MARKUP in other.inner_text(".station.chosen .note")
             assert other.locator("img").count() == 0
             assert colours(other.locator("canvas.structure")) > 20
-            other.click("#channels button:text-is('mid')")
+            other.click("#channels button:text-is('laser')")
             other.select_option("#window", "5")
             other.reload()
-            until(lambda: names(other) == [MARKUP, "laser"], stream)
+            until(lambda: names(other) == [MARKUP], stream)
             assert other.input_value("#window") == "5"
             other.close()
 
@@ -197,20 +207,38 @@ def test_a_recording_opens_whole_and_an_alarm_leads_to_its_cause(tmp_path):
         until(lambda: reading(page, TRACE, 30, 480) == "500\n30 s")
 
 
-def test_hits_of_a_rig_with_no_estimates_are_marked_where_they_were(tmp_path):
-    rig = read_rig(ROOT / "examples" / "panel.toml")
-    save_model(build_model(rig), tmp_path / "panel.vsm")
-    hammer = Force("hammer", {"point": [0.17, -0.05, 0], "direction": "z"})
-    pulse = {"kind": "impact", "peak": 120.0, "width": 0.003, "period": 1.0}
-    run = simulate_rig(replace(rig, forces=[hammer], loads=[pulse]), seconds=0.9)
-    header = ["time", "a1", "a2", "a3", "a4"]
-    with csv_writer(tmp_path / "run.csv", header) as write:
-        write(np.column_stack([run[name] for name in header]))
-    (tmp_path / "monitor.toml").write_text('[locate]\nmodel = "panel.vsm"')
-    station = RecordedStation(tmp_path / "run.csv", tmp_path / "monitor.toml")
-    with tabs() as visit, Dashboard(station, 0) as dashboard:
+def test_hits_of_a_rig_with_no_estimates_are_marked_live_and_on_a_file(tmp_path):
+    corners = np.array([[0, -0.25, 0], [0.8, -0.25, 0], [0.8, 0.25, 0], [0, 0.25, 0]])
+    faces, still = np.array([[0, 1, 2], [0, 2, 3]], np.int32), np.zeros((0, 4, 3))
+    outline = Drawing(corners, np.zeros((0, 2), np.int32), faces, still, np.zeros((0, 0)))
+    model = replace(panel(), drawing=outline)
+    save_model(model, tmp_path / "panel.vsm")
+    readings = recorded([PULSE])
+    with csv_writer(tmp_path / "run.csv", ["time", "a0", "a1", "a2", "a3"]) as write:
+        write(np.column_stack([np.arange(len(readings)) / model.sample_rate, readings]))
+
+    def check_the_mark(dashboard, meanwhile=lambda: None):
         page = visit(dashboard.url)
-        [hit] = until(lambda: page.evaluate("dashboard.shape?.view.hits"))
-        assert hit["point"] == pytest.approx([0.17, -0.05, 0], abs=0.012)
-        assert float(hit["label"].removesuffix(" N")) == pytest.approx(120, rel=0.1)
+        hit, *_ = until(lambda: page.evaluate("dashboard.shape?.view.hits"), meanwhile)
+        assert miss(hit["point"], PULSE) < 0.012
+        assert float(hit["label"].removesuffix(" N")) == pytest.approx(PULSE.peak, rel=0.1)
         assert hit["label"] in page.inner_text("#periods")
+        until(lambda: names(page) == ["a0", "a1", "a2", "a3"])
+        page.close()
+
+    with tabs(1000, 700) as visit, peers.Pi(model) as pi:
+        config = write_config(tmp_path, '[locate]\nmodel = "panel.vsm"', pi.endpoint)
+        with Dashboard(RecordedStation(tmp_path / "run.csv", config), 0) as dashboard:
+            check_the_mark(dashboard)
+        with (
+            open_monitor(read_monitor_config(config)) as monitor,
+            Dashboard([pi.endpoint], 0, monitors=[monitor.endpoint]) as dashboard,
+        ):
+
+            def stream():
+                pi.stream.report({})
+                pi.send(readings.tolist())
+                monitor.turn()
+                time.sleep(0.5)
+
+            check_the_mark(dashboard, stream)

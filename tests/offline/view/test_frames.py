@@ -109,6 +109,13 @@ def test_a_spectrums_peaks_are_its_tones_and_not_its_noise():
     assert [hz for hz, _ in peaks] == pytest.approx([212.4, 33.93], abs=0.02)
 
 
+def test_the_top_of_a_flat_band_is_no_peak():
+    run, lines = Run(meta_of(echo())), np.fft.rfft(np.random.default_rng(0).normal(size=20_000))
+    feed(run, np.fft.irfft(lines * (abs(np.arange(len(lines)) - 1200) < 1000)))
+    peaks = latest(run, 20).spectra([0])[0]["estimate"]["peaks"]
+    assert [hz for hz, _ in peaks if 10 < hz < 110] == []
+
+
 def test_the_largest_displacement_is_that_of_the_samples_and_not_of_the_shape():
     run = Run(meta_of(tone()))
     feed(run, [1e-3, -7.4e-3, 2e-3])

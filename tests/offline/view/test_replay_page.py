@@ -58,6 +58,13 @@ def test_a_zoom_shows_the_samples_or_an_envelope_that_says_so(tmp_path):
         until(lambda: "envelope of 16 samples\nForce (N): 50" in reading(page, PLOT, 200, 45))
 
 
+def test_no_relative_error_is_given_for_rows_that_hold_no_signal():
+    comparison, tap = Comparison(tone().forces[0]), np.exp(-(((TIME[:1000] - 0.5) / 0.002) ** 2))
+    comparison.add(TIME[:1000], tap + 1e-3, tap, abs(TIME[:1000] - 0.5) < 0.02)
+    _, over_all, _, *unflagged = comparison.finish()
+    assert float(over_all) < 0.1 and unflagged == ["-", "-"]
+
+
 def test_an_envelope_is_the_same_whatever_the_blocks():
     envelope = Envelope(1, most_rows=100_000)
     for rows in np.array_split(np.arange(len(TIME)), 7):

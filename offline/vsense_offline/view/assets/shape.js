@@ -25,7 +25,7 @@ class ShapeCard {
     view.deform(shape, peaks.motion);
     if (largest) this.largest = `${largest.name} peaks at ${quantity(largest.peak, "m")} in this window`;
     const gain = Number(view.magnification.toPrecision(2)).toLocaleString("en");
-    showText(byId("magnification"), [this.largest, peaks.motion && `drawn × ${gain}`].filter(Boolean).join("; "));
+    showText(byId("magnification"), [this.largest, peaks.motion && `drawn ×${gain}`].filter(Boolean).join("; "));
     const instant = stress && timing.still ? `at ${timeInWords(timing, timing.origin + (stress.row + 1 - timing.end) / timing.rate)}` : "at this instant";
     showText(byId("stressed"), stress ? `Colour: von Mises stress ${instant}${stress.flagged ? ", flagged" : ""}` : "");
   }

@@ -112,6 +112,7 @@ class StructureView {
   fit(width, height) {
     const [[left, right], [top, bottom]] = [0, 1].map((i) => span(this.rest.map((point) => point[i])));
     const {room} = this;
+    if (this.legend) height -= 24;
     const scale = Math.min((width - 24) / (right - left + room), (height - 32) / (bottom - top + 2 * room));
     return ([x, y, near]) =>
       [width / 2 + scale * (x - (left + right) / 2), height / 2 + scale * (y - (top + bottom) / 2), scale * near];
