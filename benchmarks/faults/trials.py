@@ -11,6 +11,7 @@ from vsense.model import Array
 
 SETTLED, ONSET, END = 3000, 5000, 7000  # rows; the large load lasts from ONSET to END
 LARGE = 25  # times the stated load
+LARGE_LOAD = f"load × {LARGE} for a while"
 HITS = (3500, 5000, 6500, 8000)
 
 
@@ -36,13 +37,13 @@ def sound(structure: Structure) -> Iterator[Trial]:
         yield Trial(name, load * sensors + hiss * noise, load * truth)
 
     def burst(rows: Array) -> Array:
-        """It comes and goes within three periods of the band's top, and so stays in the band."""
+        """It comes and goes within three periods of the band's top, so little of it is above that."""
         ramp = 3 * _period(structure)
         inside = np.minimum(rows - ONSET, END - rows) / ramp
         return 1 + (LARGE - 1) * np.sin(np.pi / 2 * inside.clip(0, 1)) ** 2
 
     large, large_truth = structure.modulated(burst)
-    yield Trial(f"load × {LARGE} for a while", large + noise, large_truth)
+    yield Trial(LARGE_LOAD, large + noise, large_truth)
     hits, hits_truth = _impacts(structure, 2 * _period(structure))
     yield Trial("impacts from rest", hits + noise, hits_truth)
     yield Trial("impacts under load", sensors + hits + noise, truth + hits_truth)
@@ -59,6 +60,10 @@ def faulty(structure: Structure) -> Iterator[Trial]:
         samples = good.copy()
         samples[rows, 0] = readings[rows]
         yield Trial(name, samples, truth, rows)
+
+    at_rest = noise.copy()
+    at_rest[ONSET:, 0] = 0.0
+    yield Trial("dead at rest", at_rest, 0 * truth, slice(ONSET, ROWS))
 
     always = slice(0, ROWS)
     yield Trial("noise × 100", sensors + 100 * noise, truth, always)

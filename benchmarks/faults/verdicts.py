@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+SHORT = "a short record in motion"
 GLITCHES = ("small spike", "large spike", "spike of two samples", "dropout", "step")
 IMPACTS = ("impacts from rest", "impacts under load", "sharp impacts")
 STIFFNESS = ("stiffness × 0.97", "stiffness × 0.8")
 # A phrase of the verdict, and the trials for which it is right. The first that fits counts.
 CAUSES = {
     "not identified": None,
-    "is dead": ("frozen", "held", "dead"),
-    "seems dead": ("frozen", "held", "dead"),
+    "is dead": ("frozen", "held", "dead", "dead at rest"),
     "have offsets": ("offset", "step"),
     "seem swapped": ("swapped",),
     "shifted in time": ("a sample late",),
@@ -21,7 +21,7 @@ CAUSES = {
     "above the rig's `band`": ("band × 3", "hum", "aliasing", *IMPACTS),
     "or a unit": ("load × 10", "load × 25 for a while", "mm for m"),
     "amplified": ("noise × 100", *GLITCHES, "dead", "wrong sign", "burst of noise", "hum"),
-    "is short against": ("a short record in motion",),
+    "is short against": (SHORT,),
 }
 
 

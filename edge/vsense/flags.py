@@ -8,7 +8,7 @@ class Flags(IntFlag):
 
     FILLED = 1  # it rests on a missed or unusable sample, replaced by the model's prediction
     CLIPPED = 2  # it rests on a sample at the end of the ADC's range
-    SETTLING = 4  # the estimator started recently and has not yet forgotten its initial state
+    SETTLING = 4  # the estimator started on a moving structure, and has not yet caught up
     STUCK = 8  # a sensor has stopped changing, or seems unplugged
     MISMATCH = 16  # the sensors disagree with the model's prediction
     CLOCK_STEP = 32  # the wall clock jumped, and `t` with it

@@ -35,11 +35,12 @@ _MALFORMED = (ValueError, TypeError, LookupError, AttributeError, OverflowError,
 
 
 def save_model(model: Model, path: str | Path) -> None:
+    """Write `model` to the file at `path`, which is replaced whole or not at all."""
     write_atomically(Path(path), _encode(model))
 
 
 def load_model(path: str | Path) -> Model:
-    """Read a model file. A damaged or newer one raises `InputError`."""
+    """Read the model file at `path`. A damaged or newer one raises `InputError`."""
     data = read_limited(Path(path), MAX_BYTES, "model file")
     if not data.startswith(b"PK"):
         raise InputError(f"{path}: not a model file; make one with `vsense build`")

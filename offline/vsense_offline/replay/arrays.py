@@ -55,11 +55,15 @@ def replay_arrays(
     zero: tuple[float, float] | None = None,
     force: bool = False,
 ) -> Replayed:
-    """What `vsense replay` writes, for samples in SI units at the model's rate, from `start` s.
+    """What `vsense replay` writes, as arrays, with its verdict.
 
-    `samples` have a column for each sensor, or are arrays by sensor name, or a recording that
-    was read. NaN is a missing reading. `zero` is a quiet stretch, in seconds from the first
-    sample, whose mean is subtracted; `force` accepts one that is not quiet.
+    model: from `load_model` or `build_model`.
+    samples: (rows, sensors) in SI units at the model's rate, or arrays by sensor name, or a
+        recording that was read. NaN is a missing reading.
+    start: the time of an array's first row, in seconds.
+    limits: those of the flags; by default the daemon's.
+    zero: a quiet stretch, in seconds from the first sample, whose mean is subtracted.
+    force: whether to accept such a stretch although it is not quiet.
     """
     whole = sample_block(model, samples, start)
     offsets = None if zero is None else resting_offsets(model, [whole], zero, force=force)

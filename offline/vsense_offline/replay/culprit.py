@@ -25,6 +25,7 @@ SLIGHT = 0.15  # a change of scale that a wrong model can mimic
 FAR_ABOVE = 3  # times a load's `rms`
 BANDS = 16  # into which a spectrum is averaged
 UNSTEADY = 2  # the RMS over the typical size: steady noise has 1, and separate events far more
+LARGEST_BASIS = 2**20  # numbers in the basis of a start's transients
 MOSTLY = 0.8  # of the innovations' power
 
 
@@ -221,9 +222,10 @@ class Suspects:
         """Orthonormal: the whitened innovations, flattened, that any initial state leaves."""
         model, states = self._model, self._model.states
         readout = self._whitening.T @ model.matrix[-len(self._names) :, :states]
+        affordable = LARGEST_BASIS // max(readout.size, 1)
         rows = []
         with np.errstate(all="ignore"):
-            for _ in range(min(len(self._samples) - self._first, 3 * model.settling + 1)):
+            for _ in range(min(len(self._samples) - self._first, affordable)):
                 rows.append(readout)
                 readout = readout @ model.matrix[:states, :states]
         responses = np.nan_to_num(np.vstack(rows)).clip(-1e60, 1e60)
