@@ -37,7 +37,7 @@ def sound(structure: Structure) -> Iterator[Trial]:
         yield Trial(name, load * sensors + hiss * noise, load * truth)
 
     def burst(rows: Array) -> Array:
-        """It comes and goes within three periods of the band's top, so little of it is above that."""
+        """It comes and goes within three periods of the band's top, and so stays below that."""
         ramp = 3 * _period(structure)
         inside = np.minimum(rows - ONSET, END - rows) / ramp
         return 1 + (LARGE - 1) * np.sin(np.pi / 2 * inside.clip(0, 1)) ** 2

@@ -19,3 +19,10 @@ def test_it_opens_and_finds_a_softer_spring_and_its_force():
     assert values[-5000:, 1].mean() == pytest.approx(0.93, abs=0.01)
     assert (values[-5000:, 0] - force).std() < 0.1 * force.std()
     assert not flags[-5000:].any()
+
+
+def test_the_bare_estimator_reports_the_stiffness_at_which_it_runs():
+    model = vsense.load_model(ROOT / "tests/formats/model-v2.vsm")
+    samples = np.ones((40, 1))
+    assert set(vsense.Estimator(model).run(samples)[:, -1]) == {1.0}
+    assert vsense.Estimator(model).step(samples[0])[-1] == 1.0

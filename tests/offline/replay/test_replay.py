@@ -216,3 +216,16 @@ def test_the_manuals_examples(replay):
         assert main(shlex.split(command)[1:]) == 0
         assert len(Path("estimates.csv").read_text().splitlines()) == 4
     assert len(TdmsFile.read("estimates.tdms")["estimates"]["shaker"]) == 3
+
+
+def test_std_adds_a_column_for_each_estimate_and_its_file_can_be_replaced(replay):
+    readings = (
+        1e-6 * np.random.default_rng(0).standard_normal(len(TIME)) * np.where(TIME < 0.3, 1, 4)
+    )
+    columns = {"time": TIME, "laser": readings}
+    out = replay(tone(), columns, "--std")
+    assert out.dtype.names == ("time", "shaker", "mid", "flags", "shaker_std", "mid_std")
+    assert out["shaker_std"][100:300].mean() == pytest.approx(1e-4, rel=0.2)
+    assert out["shaker_std"][400:].mean() == pytest.approx(3.7e-4, rel=0.2)
+    assert out["mid_std"] == pytest.approx(out["shaker_std"] / 200)
+    assert replay(tone(), columns).dtype.names[-1] == "flags"
