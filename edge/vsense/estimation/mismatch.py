@@ -25,6 +25,7 @@ _OUTLIER_STEPS = 5  # rows in which an outlier may change the reading
 _USABLE = 0.25  # of an estimate's size: a larger error leaves it of little use
 _SLACK = 3  # times a stated error: a design that is rough to begin with is allowed this much
 _ZIGZAG = 0.5  # of the readings' scatter: white noise has all of it, and motion in the band little
+_ZIGZAG_BAND = 0.25  # cycles a sample: in a band that reaches higher, real motion zigzags too
 _AVERAGED = 10  # samples in the RMS by which a burst is measured
 _SCATTER = 0.6  # of `mismatch`: how far such an RMS strays above a steady level
 _RINGING = 3  # short windows for which the innovations may ring after a pulse
@@ -49,6 +50,7 @@ class Expected:
     def __init__(self, model: Model, limits: FaultLimits) -> None:
         self.model = model
         self.windows = Windows.of(model)
+        self.top = model.band[1] / model.sample_rate if model.band else 0.0  # cycles a sample
         self.limit = limits.mismatch
         self.whitening = whitening(model)
         self.bands = limits.largest_changes(model)
@@ -145,7 +147,7 @@ def is_frozen(recent: Recent, expected: Expected) -> bool:
 def is_rough(recent: Recent, expected: Expected) -> bool:
     """Since the jump, a sensor's readings zigzag by far more than they did before it."""
     rows = _BEFORE_JUMP + expected.windows.brief
-    if len(recent.readings) < 2 * rows:
+    if len(recent.readings) < 2 * rows or expected.top > _ZIGZAG_BAND:
         return False
     since = recent.readings[-rows:]
     zigzag = white_noise(since[_BEFORE_JUMP:])
