@@ -33,7 +33,8 @@ def bursts(model: Model) -> Iterator[list[list[bytes]]]:
     seq = 0
     while True:
         for sample in random.normal(0, 1e-4, (round(model.sample_rate / FRAMES_PER_SECOND), 1)):
-            stream.publish(0.0, seq, 0, estimator.advance(sample), sample.tolist())
+            t = seq / model.sample_rate
+            stream.publish(t, seq, 0, estimator.advance(sample), sample.tolist())
             seq += 1
         yield [sent[index : index + 2] for index in range(0, len(sent), 2)]
         sent.clear()
@@ -52,8 +53,9 @@ def minute(station: Station, source: Iterator[list[list[bytes]]]) -> list[float]
         assert run
         frame, shown = Frame(run, run.history.end, 1, 600), range(4)
         spectra = None if count % (FRAMES_PER_SECOND // 2) else frame.spectra(shown)
+        largest = spectra and frame.largest_displacement()
         traces = [frame.trace(channel) for channel in shown]
-        json.dumps([station.summary(), traces, frame.spans(), spectra, run.motion()])
+        json.dumps([station.summary(), traces, frame.spans(), spectra, largest, run.motion()])
         spent += np.diff([*clock, time.process_time()])
     return [float(100 * seconds / 60) for seconds in spent]
 

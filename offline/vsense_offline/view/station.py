@@ -1,6 +1,7 @@
 """One Pi: what it sends, and its state in words."""
 
 import time
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby, islice
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from vsense.estimation.tracking import STIFFNESS
+from vsense.flags import Flags
 from vsense.subscribe.feed import Status
 from vsense.wire.messages import Estimate, Event, Health, Message, Meta, MonitorMessage, Shape
 from vsense_offline.assessment.wording import time_unit
@@ -19,6 +21,7 @@ from vsense_offline.view.trust import count_flags, flag_names, flag_warning
 _RECENT = 2.5  # seconds: two reports of health
 _MONITOR_PATIENCE = 5.0  # seconds
 _MOST_COUNTERS = 100
+_MOST_RUNS = 100
 
 
 class Station:
@@ -34,8 +37,8 @@ class Station:
         self.is_monitor = is_monitor
         self.run: Run | None = None
         self.monitor: Station | None = None  # of a Pi
-        self.followed_run = ""  # as a monitor last named it
-        self.followed_pi: Station | None = None  # the last that was known to have that run
+        self.followed_run: str | None = None  # as a monitor last named it
+        self.run_ids: deque[str] = deque(maxlen=_MOST_RUNS)  # a monitor may lag a restart
         self._board = AlarmBoard()
         self._stiffness = StiffnessTrend()
         self._started = time.monotonic()
@@ -54,6 +57,7 @@ class Station:
                 self.run.shape = batch[-1]
             elif kind is Meta and not (self.run and self.run.meta is batch[-1]):
                 self.run = Run(batch[-1], self._truth)
+                self.run_ids.append(batch[-1].run_id)
             elif kind is Event:
                 self._note(batch)
             elif kind is Health:
@@ -82,8 +86,10 @@ class Station:
         level, state, alarm = self._condition(health, bool(flagged))
         watcher = self.monitor or self
         raised = watcher._board.raised
-        if level in ("good", "unchecked") and watcher._board.unjudged:
-            level, state = "doubtful", f"{state}, not judged"
+        banners = watcher._banners(self.endpoint)
+        if level in ("good", "unchecked") and not raised and (banners or watcher._board.unjudged):
+            level = "doubtful"
+            state += ", not judged"
         troubles = {"Last fault": health.get("fault"), "Reload failed": health.get("reload_error")}
         troubles["Warning"] = health.get("warning")
         notes = [f"{label}: {_text(said)}" for label, said in troubles.items() if said]
@@ -93,7 +99,7 @@ class Station:
             "level": "bad" if raised else level,
             "state": f"alarm, {state}" if raised else state,
             "alarm": alarm,
-            "raised": watcher._banners(self.endpoint),
+            "raised": banners,
             "warning": flagged if level == "doubtful" else None,
             "facts": self._facts(health) if self._age(Health) < _RECENT else [],
             "counters": list(islice(_flattened(health), _MOST_COUNTERS)),
@@ -105,7 +111,7 @@ class Station:
         for message in messages:
             self._board.take(message.topic, message.values, self._heard[MonitorMessage])
             if message.topic == "monitor":
-                self.followed_run = text(message.values.get("run_id"))
+                self.followed_run = text(message.values.get("run_id")) or self.followed_run
 
     def _note(self, events: Sequence[Event]) -> None:
         for event in events:
@@ -137,7 +143,9 @@ class Station:
             return None
         history = self.run.history
         rows = np.arange(history.end - round(_RECENT * self.run.meta.rate), history.end)
-        warning = flag_warning(count_flags(history.flags(rows[rows >= history.first])))
+        rows = rows[rows >= history.first]
+        flags = history.flags(rows) | np.uint32(Flags.LOST) * history.lost(rows)
+        warning = flag_warning(count_flags(flags))
         return warning and f"On {self.endpoint}, {warning}"
 
     def _age(self, kind: type) -> float:
