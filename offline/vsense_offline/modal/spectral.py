@@ -21,6 +21,7 @@ Density = Callable[[Array], Array]  # from Hz to one-sided power per Hz, a colum
 
 # A higher modulus raises the frequencies by a factor, and divides a response by this power of it.
 COMPLIANCE = {"displacement": 2, "strain": 2, "velocity": 1}
+UNTESTED = 10  # times the variance of the response at a band's edge
 MIDDLE_LINE = 0.7  # of the top of the bands
 OFFSET_CORNER = 0.25  # of the lowest band edge: where an offset's wander equals the noise
 LOWEST_EDGE = 0.01  # of the top of the bands: stands for a lower edge of 0 Hz
@@ -128,7 +129,8 @@ class SpectralProblem:
 
     def stiffer(self, factor: float) -> "SpectralProblem":
         """With the modulus times a factor, under the same loads."""
-        return replace(self, model=_Stretched(self.model, np.sqrt(factor), self.compliance))
+        stretched = _Stretched(self.model, np.sqrt(factor), self.compliance, self.band)
+        return replace(self, model=stretched)
 
     def with_channels(self, sensors: Sequence[int], outputs: Sequence[int]) -> "SpectralProblem":
         """With other channels as its sensors, which are sampled at one instant, and outputs."""
@@ -146,14 +148,25 @@ class SpectralProblem:
 
 @dataclass(frozen=True, eq=False)
 class _Stretched:
-    """A model with all its frequencies times `scale`."""
+    """A model with all its frequencies times `scale`.
+
+    That brings into the `band` a sliver from outside it, which a test may not have excited. The
+    response at the band's edge is then a better guess than the fit's scatter.
+    """
 
     model: FrequencyResponse
     scale: float
     compliance: Array
+    band: tuple[float, float]
 
     def at(self, hz: Array) -> ResponseSpectra:
-        spectra = self.model.at(hz / self.scale)
+        source = hz / self.scale
+        sliver = (hz == hz.clip(*self.band)) & (source != source.clip(*self.band))
+        if sliver.any():
+            beyond, edge = source[sliver], source[sliver].clip(*self.band)
+            scatter, usual = (self.model.at(f).variance.sum(axis=1) for f in (beyond, edge))
+            source[sliver] = np.where(scatter > UNTESTED * usual, edge, beyond)
+        spectra = self.model.at(source)
         gains = self.scale ** -self.compliance[:, None]
         return replace(
             spectra, response=gains * spectra.response, misfit=gains * spectra.misfit * gains.T

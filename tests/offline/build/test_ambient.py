@@ -1,11 +1,15 @@
 """Loads that the rig does not name, on a strip whose exact response owes nothing to the product."""
 
+import re
+import shlex
+
 import numpy as np
 import pytest
 from scipy.linalg import eigh
 
 import vsense
 import vsense_offline as vo
+from tests.docs import ROOT, blocks
 from tests.offline.rigs import Strip, force, output, random_forces, sensor
 from vsense.cli import main
 from vsense.errors import InputError
@@ -153,3 +157,19 @@ def test_the_build_says_its_level_and_ranks_sensors_by_the_outputs(strip, capsys
 def test_what_cannot_work_is_refused_by_name(strip, tables, key):
     with pytest.raises(InputError, match=key):
         strip.build(**{"ambient": [AMBIENT]} | tables)
+
+
+@pytest.mark.parametrize(
+    ("name", "stress", "bound"), [("bridge", "weld", 0.06), ("tower", "foot", 0.1)]
+)
+def test_the_examples_run_from_a_record_to_a_life(
+    name, stress, bound, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    lines = re.findall(r"#   (vsense .*)", (ROOT / "examples" / f"{name}.toml").read_text())
+    assert name != "bridge" or lines == "".join(blocks("ambient", "sh")).splitlines()
+    assert [main(shlex.split(line)[1:]) for line in lines] == [0] * 6
+    replayed = capsys.readouterr().out.split("estimates.csv", 1)[1]
+    assert float(re.search(rf"^ *{stress} +(\S+)", replayed, re.MULTILINE)[1]) < bound
+    assert "life" in replayed.casefold()
