@@ -33,6 +33,7 @@ SECONDS = 600
 FINE, COARSE = [400, 250], [32, 20]  # divisions
 MAX_SECONDS, MAX_GIGABYTES, MAX_STEP = 120, 2, 2
 CHECKED = 150  # nodes: few enough that a map of them alone screens nothing
+COORDINATES = 13  # of the large map, so that its cost does not change with the build's choice
 STEPS = 5000
 COST = ["CPU (s)", "Peak memory (GB)"]
 MAP = "map plate.vsm run.npz -o map.vtu --detail 71 --plot map.html --json"
@@ -89,6 +90,19 @@ def step_seconds(model: Model, readings: np.ndarray) -> float:
     return min(tries)
 
 
+def step_costs() -> list[list[Any]]:
+    rig = plate(COARSE)
+    force = {"name": "f", "at": rig.sensors[0].at, "band": [5, 250], "rms": 200}
+    steps: list[list[Any]] = []
+    for load, loaded in (("ambient", rig), ("named", plate(COARSE, ambient=[], force=[force]))):
+        mapped, plain = build_model(loaded), build_model(replace(loaded, map=None))
+        readings = record(loaded, STEPS * rig.dt)
+        ratio = step_seconds(mapped, readings) / step_seconds(plain, readings)
+        count = len(mapped.outputs) - len(plain.outputs)
+        steps.append([load, count, mapped.matrix.size / plain.matrix.size, ratio])
+    return steps
+
+
 def vsense_cost(folder: Path, arguments: str) -> tuple[float, float]:
     """The CPU seconds and peak gigabytes of a command, with the cache in its folder."""
     command = [sys.executable, "-m", "vsense", *arguments.split()]
@@ -121,20 +135,14 @@ def main() -> None:
     rig = plate(COARSE)
     names = [sensor.name for sensor in rig.sensors]
     sensors: dict[str, Any] = dict(zip(names, record(rig, SECONDS).T, strict=True))
-    force = {"name": "f", "at": rig.sensors[0].at, "band": [5, 250], "rms": 200}
-    steps: list[list[Any]] = []
-    for load, loaded in (("ambient", rig), ("named", plate(COARSE, ambient=[], force=[force]))):
-        mapped, plain = build_model(loaded), build_model(replace(loaded, map=None))
-        readings = record(loaded, STEPS * rig.dt)
-        ratio = step_seconds(mapped, readings) / step_seconds(plain, readings)
-        count = len(mapped.outputs) - len(plain.outputs)
-        steps.append([load, count, mapped.matrix.size / plain.matrix.size, ratio])
+    steps = step_costs()
     print_table("With a map over without", ["Load", "Coordinates", "Matrix size", "Step"], steps)
 
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         np.savez(folder / "run.npz", fs=rig.sample_rate, **sensors)
-        (folder / "plate.toml").write_text(tomlkit.dumps(plate(FINE).settings()))
+        fine = plate(FINE, map={"coordinates": COORDINATES})
+        (folder / "plate.toml").write_text(tomlkit.dumps(fine.settings()))
         print_table("The build", COST, [vsense_cost(folder, "build plate.toml -o plate.vsm")])
         seconds, gigabytes = vsense_cost(folder, MAP)
         megabytes = (folder / "plate.vsm").stat().st_size / 1e6

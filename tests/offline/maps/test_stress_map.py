@@ -8,11 +8,13 @@ import tomllib
 from dataclasses import replace
 
 import meshio
+import msgpack
 import numpy as np
 import pytest
 
 import vsense
 from tests.docs import ROOT, blocks
+from tests.edge.wire.peers import Capture
 from tests.offline.maps.calculix import von_mises
 from tests.offline.structure.models import STEEL, at
 from vsense.cli import main
@@ -20,7 +22,7 @@ from vsense.derived.curves import eurocode_curve
 from vsense.derived.fatigue import Detail, FatigueCounter
 from vsense.errors import InputError
 from vsense.flags import Flags
-from vsense.wire.messages import OutlineStress
+from vsense.wire.decoding import decode_message
 from vsense_offline.assessment.stress_map import map_stress
 from vsense_offline.build.build import build_model
 from vsense_offline.maps import damage, screening
@@ -132,11 +134,14 @@ def test_the_map_adds_little_to_the_step(shelf):
 def test_the_dashboards_colours_follow_the_map(shelf):
     _, model, replayed = shelf
     spot = map_stress(model, replayed).hot_spots[0]
-    names = model.extras["map"]["coordinates"]
+    source = Capture(model)
+    source.stream.announce()
+    (meta,) = decode_message("pi", [b"meta", msgpack.packb(source.payloads(b"meta")[0])])
+    names = meta.map.coordinates
     values = np.array([replayed[name][replayed.time == spot.time][0] for name in names])
-    colours = OutlineStress(names, model.extras["map_outline"]).von_mises(values)
+    colours = meta.map.von_mises(values)
     assert colours.max() == pytest.approx(spot.peak, rel=0.03)
-    assert model.drawing.points[colours.argmax(), :2] == pytest.approx(spot.point[:2])
+    assert meta.geometry.points[colours.argmax(), :2] == pytest.approx(spot.point[:2])
 
 
 def test_the_commands_of_the_manual(tmp_path, monkeypatch, capsys):
