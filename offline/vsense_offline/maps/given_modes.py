@@ -38,8 +38,9 @@ def omitted_stress(structure: ModalStructure, problem: Problem, surface: Surface
         return squares
     elastic = slice(structure.rigid, len(structure.eigenvalues))
     eigenvalues = structure.eigenvalues[elastic]
-    lacking = problem.truncation.omitted.any(axis=0) | np.isnan(structure.residual).any()
-    sizes = [(force.rms or 0.0) * lacking[index] for index, force in enumerate(problem.forces)]
+    sizes = np.array([force.rms for force in problem.forces], float)
+    if np.isfinite(structure.residual).all():
+        sizes *= problem.truncation.omitted[:, : len(sizes)].any(axis=0)
     loads = [((problem.loads[elastic] * sizes).T, False)]
     for part in problem.ambient:
         loads.append((part.load.rms * np.linalg.norm(part.shapes[None, elastic], axis=2), True))
