@@ -21,7 +21,7 @@ from vsense.support.scheduler import Scheduler
 
 log = logging.getLogger("vsense")
 
-_LARGEST_TAKE = 256  # frames, or four blocks, so that reports go out while a backlog is worked off
+_LARGEST_TAKE = 256  # frames, or one block, so that reports go out while a backlog is worked off
 _REMEMBERED_STARTS = 256
 
 
@@ -48,7 +48,7 @@ class Acquisition:
         self.sampling: Sampling = (
             host.sampling(host) if host.sampling else SamplerProcess(host, Ring.for_daq(daq))
         )
-        self._most = max(_LARGEST_TAKE, 4 * daq.largest_block)
+        self._most = max(_LARGEST_TAKE, daq.largest_block)
         self.calibrations: dict[int, Calibrated] = {}  # by start
         self.fault: str | None = None
         self.warning = ""  # the converter's own, for as long as it holds

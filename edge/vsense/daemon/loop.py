@@ -72,6 +72,7 @@ class Loop:
         self._to_unix = self.clock.offset - config.model.delay
         self._input_delay = config.input_delay
         self._origin: int | None = None  # the index of period 0
+        self._start = 0  # the converter's, for which single frames are being scaled
         self._pending = 0  # flags for the next estimate
 
     def check_clock(self) -> None:
@@ -95,11 +96,13 @@ class Loop:
                 return
             if index - runner.seq != self._origin:
                 self._reach(index, instant)
-            self._step(start, instant, counts)
+            if start != self._start:
+                self._start, self._scale = start, self._intake.scaling(start).one
+            self._step(instant, counts)
 
-    def _step(self, start: int, instant: float, counts: list[float]) -> None:
+    def _step(self, instant: float, counts: list[float]) -> None:
         runner, ledger, began = self.runner, self.ledger, perf_counter()
-        readings, marks = self._intake.scaling(start).one(counts)
+        readings, marks = self._scale(counts)
         values = runner.step(readings, marks)
         flags = runner.flags | self._pending
         t = instant + self._to_unix

@@ -7,11 +7,15 @@ from vsense.daemon.acquisition import Acquisition
 from vsense.daemon.condition import Condition
 from vsense.daemon.config import Config
 from vsense.daemon.loop import Loop, Sink
+from vsense.daemon.ring import Entry
 from vsense.daemon.sampler import SLICE
 from vsense.estimation.estimator import Estimator
 from vsense.estimation.runner import Runner
 
 _SENSOR_KEYS = ("clipped", "stuck", "prediction_error")
+# A buffered converter can bring a backlog of any size. Sent at once, it would overflow the
+# subscribers' queues, so it goes at this multiple of the rate, or at a pace that Python can follow.
+_CATCHING_UP, _EASY_PACE = 4, 8000  # the second in estimates a second
 
 
 class Session:
@@ -24,6 +28,8 @@ class Session:
         self._acquisition, self._time = acquisition, acquisition.sampling.time
         self.loop = Loop(config, runner, self.sink, acquisition.calibrations, self._time)
         self._rate = config.model.sample_rate
+        self._pace = max(_CATCHING_UP * self._rate, _EASY_PACE) if config.daq.buffered else None
+        self._free_at = 0.0
         self._slice = max(1, round(SLICE * self._rate))
         self._earlier_faults, self._earlier_discarded = acquisition.faults, acquisition.discarded
 
@@ -31,11 +37,21 @@ class Session:
         """Estimate for about one slice of time, but not past `periods` in all."""
         loop, take = self.loop, self._acquisition.take
         runner, end = loop.runner, min(loop.runner.seq + self._slice, periods)
+        follow = self._follow_at_pace if self._pace else loop.follow
         loop.check_clock()
         while runner.seq < end:
-            loop.follow(entries := take(), periods)
+            follow(entries := take(), periods)
             if not entries:
                 break
+
+    def _follow_at_pace(self, entries: list[Entry], periods: float) -> None:
+        assert self._pace
+        if (early := self._free_at - self._time.monotonic()) > 0:
+            self._time.sleep(early)
+        began, ledger = self._time.monotonic(), self.loop.ledger
+        before = len(ledger.step_times)
+        self.loop.follow(entries, periods)
+        self._free_at = began + (len(ledger.step_times) - before) / self._pace
 
     def elapsed(self) -> float:
         """Sample periods so far, counting those of an outage that is still going on."""

@@ -24,7 +24,6 @@ MAX_CHANNELS, MAX_RATE = 256, 10e6
 BLOCK = 0.05  # s. However small, each block costs a Pi 3B+ about 10 ms
 SLICE = 0.05  # s; the longest that a reader waits
 SILENCE = 2.0  # s without a frame, after which the input counts as gone
-_FASTEST_PLAYBACK = 20  # times real time, which a subscriber can still follow at 1 kHz
 _NOTEWORTHY_DRIFT = 0.005  # of the rate. It moves every resonance by as much
 _LONGEST_OPENING = 5.0  # s, for a Pi to load a driver's library
 TOP_OF_16_BITS = 1 - 2**-15  # of full scale: where a short converter clips in a longer word
@@ -244,8 +243,6 @@ class Reader(ABC):
             for start in range(0, len(counts), daq.largest_block):
                 part = as_floats(counts[start : start + daq.largest_block])
                 yield index + start, line.time(index + start + len(part)) - daq.delay, part
-                if self._timeline.recording:
-                    self._time.sleep(len(part) / daq.rate / _FASTEST_PLAYBACK)
 
     def _judge(self, first: list[Array], speed: float | None) -> bool:
         self.inspect(first, speed)

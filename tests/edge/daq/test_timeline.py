@@ -105,6 +105,7 @@ def test_a_recording_keeps_its_own_spacing_and_says_so():
     run = play([(0.0, block) for _, block in bursts(50)])
     assert np.diff(run.time) == pytest.approx(0.005, rel=1e-3)
     assert (len(run.seq), run.health[-1]["lost"]) == (10_000, 0)
+    assert run.health[0]["periods"] < 8500  # in its first second, or subscribers would lose some
     assert "taken for a recording" in run.health[-1]["warning"]
 
 
