@@ -102,7 +102,7 @@ def slow_start(settling: float, lowest: float) -> Iterator[str]:
         yield (
             f"a start on a moving structure can disturb the estimates for up to {settling:,.0f} s, "
             "and they are flagged as settling until it has passed. A higher lower edge of the "
-            "band, more `noise`, or a displacement or strain sensor for each force shortens it"
+            "band, more `noise`, or another displacement or strain sensor shortens it"
         )
 
 

@@ -18,6 +18,7 @@ from vsense_offline.modal.uncertainty import TRIAL_SHIFT, one_of
 from vsense_offline.numerics.arrays import Complex
 
 NOTICED = 0.01  # of the signal: a reduction's error is warned of above this, if it is the larger
+SLOW_LOAD = 0.01  # of a grid's middle frequency, and so about a tenth of the first mode
 
 
 def with_omissions(linear: LinearModel, problem: SpectralProblem, smoothed: Smoothed) -> Smoothed:
@@ -71,7 +72,9 @@ def advise(
         warnings = [*blind_spots.poor_forces(names[:forces], covariance, errors[:forces])]
     if len(problem.ambient_bands):
         warnings += blind_spots.poor_outputs(names[forces:], errors[forces:])
-    warnings += blind_spots.slow_start(smoothed.compiled.settling / problem.rate, problem.band[0])
+    # An ambient load from 0 Hz must be told from offsets, which takes many periods of a tower.
+    lowest = problem.band[0] or bool(len(problem.ambient_bands)) * SLOW_LOAD * problem.middle_hz
+    warnings += blind_spots.slow_start(smoothed.compiled.settling / problem.rate, lowest)
     return [*notes, *_cost_of_a_shift(problem, smoothed, names[: judged.sum()])], warnings
 
 
