@@ -97,10 +97,16 @@ def latencies(checkout: Path) -> list[tuple]:
             [latency.listen(Path(folder), "daemon", wrapper=each) for each in ((), earlier)]
             for _ in range(ROUNDS)
         ]
-    medians = [[np.median(each["late"][latency.WARM_UP :]) for each in pair] for pair in rounds]
-    now, before = 1e6 * np.median(medians, axis=0)
-    found = f"{now:.0f} µs against {before:.0f}"
-    return [("One ADS1256 channel: DRDY to subscriber", found, bool(now <= LATENCY * before))]
+    measures = {
+        "to subscriber": lambda found: np.median(found["late"][latency.WARM_UP :]),
+        "to sent": lambda found: found["lateness"]["p50"],
+    }
+    rows = []
+    for name, measure in measures.items():
+        now, before = 1e6 * np.median([list(map(measure, pair)) for pair in rounds], axis=0)
+        text, met = f"{now:.0f} µs against {before:.0f}", bool(now <= LATENCY * before)
+        rows.append((f"One ADS1256 channel: DRDY {name}", text, met))
+    return rows
 
 
 if __name__ == "__main__":

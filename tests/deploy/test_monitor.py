@@ -47,7 +47,7 @@ def test_the_monitor_is_shipped_started_and_stopped(pi, ssh_config, tmp_path, ca
 
     launcher = pi.root / "usr/local/bin/vsense"
     logs = (pi.run(launcher, "monitor", "--duration", str(span)).stderr for span in (3, 10, 40))
-    assert any("alarm loud raised" in log and "no MQTT broker" in log for log in logs)
+    assert any("alarm loud raised" in log and "no broker at" in log for log in logs)
 
     assert deploy(ssh_config, "rig1", "--config", config) == 0
     assert "stopping the monitor" in capsys.readouterr().out
