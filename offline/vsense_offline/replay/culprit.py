@@ -26,6 +26,7 @@ FAR_ABOVE = 3  # times a load's `rms`
 BANDS = 16  # into which a spectrum is averaged
 UNSTEADY = 2  # the RMS over the typical size: steady noise has 1, and separate events far more
 LARGEST_BASIS = 2**20  # numbers in the basis of a start's transients
+LARGE = 1.5  # times the designed innovations
 MOSTLY = 0.8  # of the innovations' power
 
 
@@ -45,7 +46,7 @@ class Suspects:
         self._transients = self._transient_basis()
         self._errors = self._innovations(samples)
         self._size = float(np.linalg.norm(self._errors))
-        self._is_steady = self.rms_error < UNSTEADY * self.typical_error
+        self._is_steady = max(self.rms_error / UNSTEADY, LARGE) < self.typical_error
 
     @property
     def typical_error(self) -> float:
