@@ -15,7 +15,8 @@ from vsense.estimation.watch import SensorHealth, Watch
 from vsense.model import Array, Model
 
 _WINDOWS_HELD = 4  # a slight mismatch shows only while the motion is large
-_AT_REST = 3  # times a sensor's stated noise
+_AT_REST = 4  # times a sensor's stated noise, or its designed innovation
+_SLIGHT = 0.1  # of a sensor's designed RMS
 _LONGEST_STILLNESS = 2**14  # periods of it that are kept for the detectors
 
 
@@ -33,7 +34,7 @@ class Guard:
         self._windows = windows = self._expected.windows
         stillness = int(min(self.watches[0].patience, _LONGEST_STILLNESS))
         self.history = History(model, max(windows.long, stillness + windows.short))
-        self._noise = np.array([sensor.std or 0.0 for sensor in model.sensors])
+        self._at_rest = _resting_sizes(model)
         self._squares = np.zeros(len(model.sensors))  # of the innovations, since the last report
         self._judged = 0  # periods in that sum
         self.start(0)
@@ -98,7 +99,7 @@ class Guard:
     def _check_rest(self, seq: int) -> None:
         """A structure that starts at rest is where the estimator starts, so nothing must settle."""
         elapsed = seq + 1 - self._started
-        if not (rms(self.history.last(elapsed).readings) <= _AT_REST * self._noise).all():
+        if not (rms(self.history.last(elapsed).readings) <= self._at_rest).all():
             self.timer.disturb(SETTLING, self._started)
             self._jumped_at = seq  # the start is its cause, so it needs no verdict
             self._resting = False
@@ -148,3 +149,15 @@ class Guard:
             innovations = self.history.last(periods).innovations
             self._squares += np.einsum("ij,ij->j", innovations, innovations)
             self._judged += len(innovations)
+
+
+def _resting_sizes(model: Model) -> Array:
+    """For each sensor, the largest RMS that is plainly rest.
+
+    Beside noise, that allows an offset which is no larger than the estimator's usual innovations,
+    provided that those are slight against the motion.
+    """
+    noise = np.array([sensor.std or 0.0 for sensor in model.sensors])
+    motion = np.array(model.extras.get("sensor_rms", 0.0), float)
+    slight = np.fmin(_AT_REST * np.array(model.prediction_std or noise), _SLIGHT * motion)
+    return np.asarray(np.maximum(_AT_REST * noise, slight))
