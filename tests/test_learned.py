@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from benchmarks.validation import learned
+from benchmarks.validation import learned, unforced
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,13 @@ def test_the_subframe_with_its_frequencies_out(data):
     score = learned.shifted(learned.subframe(data, learned.EIGHT), 0.005).score()
     assert score.forces.max() <= 0.05
     np.testing.assert_allclose(np.log2(score.real_over_stated), 0, atol=1)
+
+
+@pytest.mark.parametrize(("delay", "ridge"), [(0, (0.101, 0.040)), (1, (0.078, 0.033))])
+def test_the_turbine_against_its_published_regression(data, delay, ridge):
+    errors, over_stated, _ = unforced.turbine(data, (19, 27, 69), 41, delay).score()
+    assert (errors <= 1.05 * np.array(ridge)).all()
+    np.testing.assert_allclose(np.log2(over_stated), 0, atol=1)
 
 
 def test_the_mirror_against_a_regression_on_its_tests(data):

@@ -9,12 +9,10 @@ import numpy as np
 from scipy.signal import resample, resample_poly
 
 from benchmarks.table import print_table
-from benchmarks.validation import specimens
+from benchmarks.validation import specimens, unforced
 from benchmarks.validation.case import Case, Score
 from benchmarks.validation.specimens import Signals, Specimen
-from vsense_offline import (
-    build_model,
-)
+from vsense_offline import build_model
 
 EIGHT = [f"a{number}" for number in (1, 5, 8, 12, 16, 20, 23, 27)]
 FOUR = ["a1", "a10", "a18", "a27"]
@@ -137,3 +135,4 @@ def report() -> None:
         "Response",
     )
     print_table("Learned from a test", header, (_row(*case) for case in _cases(data)))
+    unforced.report(data)

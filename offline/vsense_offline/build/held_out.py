@@ -15,6 +15,8 @@ from vsense_offline.learning.measured import LearnedRig, TitledTable
 from vsense_offline.modal.spectral import SpectralProblem
 from vsense_offline.numerics.arrays import Mask, runs
 
+MOST_SAMPLES = 2**20  # that are replayed, in a few seconds
+MOST_TRACES = 8
 SHOWN = 40  # cycles of the top of a band
 
 
@@ -26,7 +28,7 @@ class HeldOut:
     excess: Array  # real over predicted error
     prediction_excess: Array  # the same for each sensor's next sample
     seconds: float  # of measured records; 0 if there were only FRFs
-    traces: list[tuple[Array, Array]]  # each force and its estimate around its peak, if measured
+    traces: list[tuple[Array, Array]]  # measured and estimated: the forces, or else the outputs
 
     def table(self, names: Sequence[str]) -> TitledTable:
         errors = ("-" if np.isnan(error) else f"{error:.2%}" for error in self.errors)
@@ -56,6 +58,7 @@ def judge(learned: LearnedRig, lag: int) -> HeldOut | None:
     scored = [(test, held) for test, held in scored if held.any()]
     if not scored:
         return None
+    scored = scored[:: 1 + sum(len(test) for test, _ in scored) // MOST_SAMPLES]
     parts = [part for pair in scored for part in _replayed(learned, design.compiled, *pair)]
     tests = [test.with_values(test.values[held]) for test, held in scored]
     load = mean_spectra(tests, slice(problem.forces))
@@ -68,12 +71,16 @@ def judge(learned: LearnedRig, lag: int) -> HeldOut | None:
     error = _rms(part.error for part in parts)
     truth = _rms(part.truth for part in parts)
     measured = [part for part in parts if not part.test.synthetic]
+    prediction_excess = _rms(part.innovation for part in parts) / expected
+    # With no force, only the innovations tell how strong the load was, as they will in service.
+    level = 1.0 if problem.forces else np.sqrt(np.mean(prediction_excess**2))
+    shown = range(problem.forces or min(len(error), MOST_TRACES)) if measured else ()
     return HeldOut(
         errors=error / np.where(truth > 0, truth, np.nan),
-        excess=error / predicted.clip(1e-300),
-        prediction_excess=_rms(part.innovation for part in parts) / expected,
+        excess=error / predicted.clip(1e-300) / level,
+        prediction_excess=prediction_excess / level,
         seconds=sum(len(part.truth) for part in measured) / problem.rate,
-        traces=[_trace(problem, measured, i) for i in range(problem.forces) if measured],
+        traces=[_trace(problem, measured, i) for i in shown],
     )
 
 
@@ -120,8 +127,8 @@ def _rms(parts: Iterable[Array]) -> Array:
 
 def _trace(problem: SpectralProblem, parts: list[_Stretch], index: int) -> tuple[Array, Array]:
     part = max(parts, key=lambda part: np.abs(part.truth[:, index]).max())
-    length = round(SHOWN * problem.rate / problem.bands[index, 1])
-    peak = np.abs(part.truth[:, index]).argmax()
+    length = round(SHOWN * problem.rate / problem.band[1])
+    peak = int(np.abs(part.truth[:, index]).argmax())
     start = max(0, min(peak - length // 4, len(part.truth) - length))
     measured = part.truth[start : start + length, index]
     return measured, measured + part.error[start : start + length, index]

@@ -63,7 +63,7 @@ def against_its_tests(
     else:
         warnings.append(
             "no part of the tests could be held out, so the stated errors are unchecked; "
-            "give each force two hits or more, and records longer than the delay"
+            "give records far longer than the delay, and each hammer two hits or more"
         )
     curve = design.by_frequency(problem.band)
     notes = (*_load_outside_the_band(learned, design), *weak_ranges(learned, curve))

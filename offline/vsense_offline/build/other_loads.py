@@ -21,6 +21,8 @@ def uneven_tests(rig: Rig, learned: LearnedRig, design: SpectralDesign) -> Itera
     problem = learned.problem
     weights = design.loading.weights
     unstated = np.array([not (force.rms or force.shaped) for force in rig.forces])
+    if not unstated.any():
+        return
 
     def even(hz: Array) -> Array:
         load = problem.load(hz)

@@ -107,14 +107,14 @@ def _read_tap(
     names = [force.name for force in model.forces]
     if hammer is not None and hammer not in names:
         raise InputError(f"--hammer: the rig has no force {hammer!r}; {suggestion(hammer, names)}")
-    if not (names and holds_frfs(path)):
+    if not (names and holds_frfs(path, options.sheet)):
         forces = [force for force in model.forces if hammer in (None, force.name)]
         outputs = [output for output in model.outputs if output.quantity in SENSED]
         yield _noted(NamedRecord.read(path, options, model.sensors, forces + outputs))
         return
     found, notes = read_frfs(path, model.sensors, model.forces, options, hammer)
-    for force, (hz, frfs, *_) in found.items():
-        tested = FrfTest(path.name, 0, hz, frfs)
+    for force, (hz, frfs, coherence) in found.items():
+        tested = FrfTest(path.name, 0, hz, frfs, coherence)
         test = tested.as_experiment(1, (hz[0], hz[-1]), 1.0, FRF_OVERSAMPLING * hz[-1])
         columns = zip([force, *(s.name for s in model.sensors)], test.values.T, strict=True)
         yield _noted(NamedRecord(path.name, dict(columns), test.rate, tuple(notes)))

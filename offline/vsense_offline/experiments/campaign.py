@@ -13,6 +13,7 @@ from vsense_offline.experiments.reading import (
     read_options_of,
     read_test,
 )
+from vsense_offline.experiments.stretches import read_stretches
 from vsense_offline.rig.measured import MeasuredStructure, MeasuredTest
 from vsense_offline.rig.rig import Rig
 from vsense_offline.signals import open_recording
@@ -44,7 +45,9 @@ def read_campaign(rig: Rig, further: Sequence[Channel] = ()) -> Campaign:
     notes: list[str] = []
     for test in rig.structure.complete_tests():
         _check_names(rig, test)
-        if is_frf_test(test):
+        if not forces:
+            records += read_stretches(test, responses, rig.sample_rate)
+        elif is_frf_test(test):
             found, said = read_frf_tests(test, forces, responses)
             frfs += found
             notes += said

@@ -1,5 +1,7 @@
 """Samples that a converter or an amplifier cut off at its limit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from vsense.model import Array
@@ -14,6 +16,18 @@ NEAR = 6.0
 PILED_UP = 2.0
 FEWEST_SAMPLES = 3  # two may be equal by symmetry
 FEWEST_LEVELS = 100  # even an 8-bit converter has more between zero and its limit
+
+
+def clipping_warnings(
+    source: str, names: Sequence[str], values: Array, forces: int = 0
+) -> tuple[str, ...]:
+    """For the columns of (samples, names) that are clipped. The first few may be `forces`."""
+    return tuple(
+        f"{source}: {name!r} is clipped: samples lie at the limit of its range. That biases the "
+        "model, and the stated errors leave it out. Record again with a wider range"
+        for index, name in enumerate(names)
+        if clipped_samples(values[:, index], is_force=index < forces)
+    )
 
 
 def clipped_samples(values: Array, is_force: bool = False) -> int:

@@ -1,10 +1,11 @@
 """Measured FRFs: as a test in place of a time record, and as averaged from time records."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import median_filter
 from scipy.signal import czt
 
 from vsense.errors import InputError
@@ -17,6 +18,7 @@ FEWEST_LINES = 32
 OUTSIDE_THE_BAND = 0.03  # of the multisine's amplitude in it: enough to fit the modes there too
 MOST_LINES = 2**16
 LONGEST_MULTISINE = 2**21  # samples
+BROAD = 0.1  # of the lines: far wider than a peak
 LEAST_COHERENCE = 0.05  # a lower one is within the scatter of a few averages
 
 
@@ -47,21 +49,31 @@ class FrfTest:
         step = np.ptp(hz) / (len(hz) - 1)
         random = np.random.default_rng(self.force)
         phases = np.exp(2j * np.pi * random.random(len(hz)))
-        frfs = CubicSpline(self.hz, self.frfs)(hz)
-        if self.coherence is not None:
-            nearest = np.searchsorted(self.hz, hz).clip(max=len(self.hz) - 1)
-            coherence = np.nan_to_num(self.coherence[nearest], nan=1).clip(LEAST_COHERENCE, 1)
-            frfs *= 1 + np.sqrt(1 / coherence - 1) * np.exp(2j * np.pi * random.random(frfs.shape))
         skirts = (hz / hz.clip(band[0], band[1]).clip(1e-300)).clip(1e-9)
         amplitude = (np.minimum(skirts, 1 / skirts) ** 4).clip(OUTSIDE_THE_BAND)
-        amplitude *= (hz > 0) & (hz < rate / 2)
-        lines = (amplitude * phases)[:, None] * np.column_stack([np.ones(len(hz)), frfs])
+        frfs = np.column_stack([np.ones(len(hz)), CubicSpline(self.hz, self.frfs)(hz)])
+        lines = (amplitude * phases)[:, None] * frfs
+        for column, noise in enumerate(self._noises(), 1):
+            size = np.sqrt(np.interp(hz, self.hz, noise))
+            lines[:, column] += size * np.exp(2j * np.pi * random.random(len(hz)))
+        lines[(hz == 0) | (hz >= rate / 2)] = 0
         count = min(round(rate / step), LONGEST_MULTISINE)
         carrier = np.exp(2j * np.pi * hz[0] / rate * np.arange(count))[:, None]
         values = (carrier * czt(lines, count, np.exp(2j * np.pi * step / rate), axis=0)).real
         values *= rms / values[:, 0].std()
         pushes = np.outer(values[:, 0], np.eye(forces)[self.force])
         return Experiment(self.name, pushes, values[:, 1:], rate, synthetic=True)
+
+    def _noises(self) -> Iterator[Array]:
+        """For each response, the power that the force left unexplained, over the force's.
+
+        A running median takes out the dips of coherence at sharp peaks, which are only leakage.
+        """
+        if self.coherence is None:
+            return
+        coherence = np.nan_to_num(self.coherence, nan=1).clip(LEAST_COHERENCE, 1)
+        for noise in ((1 / coherence - 1) * np.abs(self.frfs) ** 2).T:
+            yield median_filter(noise, int(BROAD * len(noise)) | 1, mode="mirror")
 
     def _even_frequencies(self) -> Array:
         steps = np.diff(self.hz)

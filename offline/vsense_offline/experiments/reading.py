@@ -13,7 +13,7 @@ from vsense_offline.experiments.frfs import FrfTest
 from vsense_offline.experiments.record import NamedRecord
 from vsense_offline.rig.measured import MeasuredTest
 from vsense_offline.signals import ReadOptions, SampleBlock
-from vsense_offline.signals.frfs import holds_frfs, read_frfs
+from vsense_offline.signals.frfs import ForceFrfs, holds_frfs, read_frfs
 from vsense_offline.signals.resample import RATIO_TOLERANCE, Resampler
 
 
@@ -54,7 +54,7 @@ def retimed(test: Experiment, latencies: Array, rate: float) -> Experiment:
 
 
 def is_frf_test(test: MeasuredTest) -> bool:
-    return bool(test.hz or (test.file and (test.force or holds_frfs(test.file))))
+    return bool(test.hz or (test.file and (test.force or holds_frfs(test.file, test.sheet))))
 
 
 def read_frf_tests(
@@ -66,21 +66,21 @@ def read_frf_tests(
         test.fail("force", f"there is no force {test.force!r}; {suggestion(test.force, names)}")
     if test.file:
         found, notes = read_frfs(test.file, responses, forces, read_options_of(test), test.force)
-        parts = {name: tuple(item) for name, item in found.items()}
     else:
         assert test.hz
         if not test.force and len(forces) > 1:
             test.fail("", "the key 'force' is missing")
-        parts = {test.force or names[0]: (test.hz.values, _given_frfs(test, responses))}
+        given = ForceFrfs(test.hz.values, _given_frfs(test, responses).astype(complex), None)
+        found = {test.force or names[0]: given}
         notes = []
     tests = []
-    for name, (hz, frfs, *coherence) in parts.items():
+    for name, (hz, frfs, coherence) in found.items():
         for response in np.flatnonzero(np.ptp(np.abs(frfs), axis=0) == 0).tolist():
             test.fail("", f"the FRF of {responses[response].name!r} is constant: a dead channel")
         index = names.index(name)
         late = latencies_of(test, responses) - latencies_of(test, forces)[index]
         in_step = frfs * np.exp(2j * np.pi * np.outer(hz, late))
-        tests.append(FrfTest(test.name, index, np.asarray(hz, float), in_step, *coherence))
+        tests.append(FrfTest(test.name, index, np.asarray(hz, float), in_step, coherence))
     return tests, notes
 
 
@@ -98,15 +98,19 @@ def arrays_of(test: MeasuredTest) -> dict[str, Array]:
     return given | {name: scale * given[name] for name, scale in scales.items() if name in given}
 
 
+def columns_of(test: MeasuredTest, channels: Sequence[Channel]) -> list[Array]:
+    given = arrays_of(test)
+    for name in (channel.name for channel in channels if channel.name not in given):
+        test.fail("signals", f"there is no {name!r}; {suggestion(name, given)}")
+    return [given[channel.name] for channel in channels]
+
+
 def latencies_of(test: MeasuredTest, channels: Sequence[Channel]) -> Array:
     return np.array([dict(test.latency).get(channel.name, 0.0) for channel in channels])
 
 
 def _given_frfs(test: MeasuredTest, responses: Sequence[Channel]) -> Array:
-    given = arrays_of(test)
-    for name in (response.name for response in responses):
-        if name not in given:
-            test.fail("signals", f"there is no {name!r}; {suggestion(name, given)}")
-        if not np.isfinite(given[name]).all():
-            test.fail("signals", f"{name!r} has values that are not finite")
-    return np.column_stack([given[response.name] for response in responses])
+    frfs = np.column_stack(columns_of(test, responses))
+    if not np.isfinite(frfs).all():
+        test.fail("signals", "has values that are not finite")
+    return frfs

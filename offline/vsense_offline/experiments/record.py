@@ -9,7 +9,7 @@ import numpy as np
 
 from vsense.errors import InputError, suggestion
 from vsense.model import Array, Channel
-from vsense_offline.experiments.clipping import clipped_samples
+from vsense_offline.experiments.clipping import clipping_warnings
 from vsense_offline.experiments.experiment import Experiment
 from vsense_offline.rig.rig import Rig
 from vsense_offline.signals import ReadOptions, RecordedSignals, open_recording, read_signals
@@ -92,12 +92,7 @@ class NamedRecord:
         values = self.values(names)
         pushes = np.zeros((len(values), len(forces)))
         pushes[:, [forces.index(name) for name in acted]] = values[:, : len(acted)]
-        warnings = tuple(
-            f"{self.name}: {name!r} is clipped: samples lie at the limit of its range. That biases "
-            "the model, and the stated errors leave it out. Record again with a wider range"
-            for name, column in zip(names, values.T, strict=True)
-            if clipped_samples(column, is_force=name in acted)
-        )
+        warnings = clipping_warnings(self.name, names, values, len(acted))
         responded = values[:, len(acted) :]
         return Experiment(self.name, pushes, responded, self.rate, self.notes, warnings)
 

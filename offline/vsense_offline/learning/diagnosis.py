@@ -11,12 +11,12 @@ from vsense_offline.experiments.campaign import Campaign
 from vsense_offline.experiments.experiment import Experiment, driven_by, mean_spectra
 from vsense_offline.experiments.latency import LATEST, gross_delays, phase_delays
 from vsense_offline.learning.learned import Learning
+from vsense_offline.learning.service_load import UNEXCITED
 from vsense_offline.numerics.arrays import runs
 from vsense_offline.numerics.spectra import diagonals
 from vsense_offline.rig.channels import DERIVATIVE
 
 PROBES = 500  # frequencies in a band
-UNEXCITED = 1e-3  # of a force's mean density: 30 dB down
 WORTH_A_WORD = 0.03  # of a band, unexcited
 MOST_UNEXCITED = 0.9
 ALIKE = 0.9  # the coherence of two forces at which the scatter of their FRFs has tripled
@@ -52,8 +52,8 @@ def check_excitation(
                 f"part of the band of {force.name!r} was not excited: from {where} its tests are "
                 "over 30 dB down, so the model is weak there. Narrow the `band`, or test again"
             )
-        seconds = sum(len(test) / test.rate for test in acted)
-        if band[0] and seconds * band[0] < FEW_CYCLES:
+        seconds = sum(len(test) / test.rate for test in acted if not test.synthetic)
+        if 0 < seconds * band[0] < FEW_CYCLES:
             yield (
                 f"the tests of {force.name!r} are too short for its band: {seconds:.3g} s holds "
                 f"under {FEW_CYCLES} cycles of {band[0]:g} Hz"

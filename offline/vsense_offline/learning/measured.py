@@ -18,6 +18,7 @@ from vsense_offline.learning.diagnosis import (
 from vsense_offline.learning.learned import NOISE_QUANTILE, Learning, learn
 from vsense_offline.learning.learned_modes import LearnedModes, learned_modes
 from vsense_offline.learning.service_load import ServiceLoad, excited_band
+from vsense_offline.learning.unforced import without_forces
 from vsense_offline.modal.linear import sampling_window
 from vsense_offline.modal.problem import Conditioning
 from vsense_offline.modal.spectral import COMPLIANCE, SpectralProblem
@@ -76,59 +77,93 @@ class LearnedRig:
 
 def learn_rig(rig: Rig, further: Sequence[Channel] = ()) -> LearnedRig:
     """Read, check and fit a measured rig's tests. `further` channels are taken as outputs."""
-    if not isinstance(smoother := rig.estimator, Smoother):
-        smoother.fail("method", "newmark needs mass and stiffness; a measured structure has none")
-    for key in ("damping", "calibration", "reduction"):
-        if getattr(rig, key) != getattr(Rig, key):
-            rig.fail(key, "a measured structure is known by its tests alone; remove this table")
+    _refuse_unused(rig)
     campaign = read_campaign(rig, further)
     forces = [_with_band(force, index, campaign) for index, force in enumerate(rig.forces)]
-    bands = np.array([force.band for force in forces])
+    bands = np.array([load.band for load in (*forces, *rig.ambient)])
     tests = campaign.records.copy()
     for frfs in campaign.frfs:  # each force has its `rms` as a mean over all the multisines
         rms = (forces[frfs.force].rms or 1.0) * np.sqrt(len(forces))
         tests.append(frfs.as_experiment(len(forces), bands[frfs.force], rms, rig.sample_rate))
     learning = learn(tests, bands.max())
-    warnings, notes = _checked(campaign, learning, bands)
-
-    drifting = np.array([DERIVATIVE[s.quantity] > 0 or s.drift for s in rig.sensors])
-    offsets = _offsets(tests)[len(forces) :][: len(rig.sensors)] * (bands.min() > 0)
-    sees_static = int(np.count_nonzero(~drifting & (offsets == 0))) >= len(forces)
-    loads = [
-        ServiceLoad(force, index, learning.tests, smoother.rolloff, sees_static)
-        for index, force in enumerate(forces)
-    ]
-    louder = float(np.mean([load.louder for load in loads]))
-    is_louder = louder > LOUDER and all(test.steady for test in tests)
+    of_forces, of_responses = np.split(_offsets(tests), [len(forces)])
     problem = SpectralProblem(
         rate=rig.sample_rate,
-        model=replace(learning.model, louder=louder if is_louder else 1.0),
-        bands=bands,
-        load=lambda hz: np.column_stack([load.expected(hz) for load in loads]),
-        possible_load=lambda hz: np.column_stack([load.possible(hz) for load in loads]),
+        model=learning.model,
+        bands=bands[: len(forces)],
+        ambient_bands=bands[len(forces) :],
+        load=lambda hz: np.zeros((len(hz), 0)),
+        possible_load=lambda hz: np.zeros((len(hz), 0)),
         noise=np.array([sensor.noise for sensor in rig.sensors]),
-        offsets=offsets,
-        drifting=drifting,
+        offsets=of_responses[: len(rig.sensors)],
+        drifting=np.array([DERIVATIVE[s.quantity] > 0 or s.drift for s in rig.sensors]),
         compliance=np.array([COMPLIANCE.get(c.quantity, 0) for c in campaign.responses], float),
         timing=_timing(rig),
         frequency_error=rig.uncertainty.frequency,
     )
-    if not campaign.records and not problem.noise.all():
+    if forces:
+        warnings, notes = _checked(campaign, learning, problem.bands)
+        problem = _with_forces(rig, forces, learning, problem, notes)
+    else:
+        problem, warnings, notes = without_forces(rig, problem, learning)
+    if bands.min() > 0 and of_forces.any():
+        names = ", ".join(repr(forces[index].name) for index in np.flatnonzero(of_forces))
+        notes.append(
+            f"took the mean of {names} in the tests for an offset. It is not estimated, so remove "
+            "it before comparing"
+        )
+    modes = learned_modes(learning.model.arx, learning.model.rate, *problem.band)
+    notes = [*campaign.notes, *notes, *_timing_notes(rig)]
+    warnings = [*campaign.warnings, *warnings]
+    return LearnedRig(campaign, learning, problem, modes, tuple(notes), tuple(warnings))
+
+
+def _refuse_unused(rig: Rig) -> None:
+    if not isinstance(rig.estimator, Smoother):
+        rig.estimator.fail("method", "newmark needs mass and stiffness, which tests do not give")
+    unused = [(rig, key) for key in ("damping", "calibration", "reduction")]
+    shape = [(load, key) for load in rig.ambient for key in ("spectrum", "rms", "slope", "tones")]
+    for table, key in [*unused, *shape]:
+        if getattr(table, key) != getattr(type(table), key):
+            table.fail(key, "a measured structure takes this from its tests; remove it")
+    if not (rig.forces or rig.outputs):
+        rig.fail("", "there is nothing to estimate; give an [[output]] that the tests hold")
+
+
+def _with_forces(
+    rig: Rig, forces: list[Force], learning: Learning, problem: SpectralProblem, notes: list[str]
+) -> SpectralProblem:
+    """The problem under the forces of service. What was assumed of them is added to `notes`."""
+    assert isinstance(rig.estimator, Smoother)
+    if problem.band[0] == 0 and problem.offsets.any():
+        notes.append("a band starts at 0 Hz, so an offset reads as load: zero sensors in service")
+        problem = replace(problem, offsets=0 * problem.offsets)
+    sees_static = int(np.count_nonzero(~problem.drifting & (problem.offsets == 0))) >= len(forces)
+    loads = [
+        ServiceLoad(force, index, learning.tests, rig.estimator.rolloff, sees_static)
+        for index, force in enumerate(forces)
+    ]
+    louder = float(np.mean([load.louder for load in loads]))
+    is_louder = louder > LOUDER and all(test.steady for test in learning.tests)
+    problem = replace(
+        problem,
+        model=replace(learning.model, louder=louder if is_louder else 1.0),
+        load=lambda hz: np.column_stack([load.expected(hz) for load in loads]),
+        possible_load=lambda hz: np.column_stack([load.possible(hz) for load in loads]),
+    )
+    if all(test.synthetic for test in learning.tests) and not problem.noise.all():
         assumed = FRF_NOISE * _sensor_rms(problem)
         problem = replace(problem, noise=np.where(problem.noise > 0, problem.noise, assumed))
         notes.append(f"FRFs do not show a sensor's `noise`: took {FRF_NOISE:.1%} of its signal")
-    notes += [*_load_notes(rig, loads, campaign), *_sensor_notes(rig, bands, tests)]
-    modes = learned_modes(learning.model.arx, learning.model.rate, bands.min(), bands.max())
-    return LearnedRig(campaign, learning, problem, modes, (*campaign.notes, *notes), warnings)
+    notes += _load_notes(rig, loads)
+    return problem
 
 
-def _checked(
-    campaign: Campaign, learning: Learning, bands: Array
-) -> tuple[tuple[str, ...], list[str]]:
+def _checked(campaign: Campaign, learning: Learning, bands: Array) -> tuple[list[str], list[str]]:
     """The warnings about the tests, and notes of what could not be checked."""
     forces = [force.name for force in campaign.forces]
     responses = [response.name for response in campaign.responses]
-    warnings = [*campaign.warnings, *check_excitation(campaign, learning.tests, bands)]
+    warnings = list(check_excitation(campaign, learning.tests, bands))
     causes = list(check_independence(campaign, learning.tests, bands))
     delays = recorded_delays(campaign, learning, bands)
     causes += skew_warnings(delays, forces, responses)
@@ -144,7 +179,7 @@ def _checked(
             "FRFs without their coherence do not show noise, leakage or nonlinearity. The stated "
             "errors hold only their roughness, and real ones may be several times larger"
         )
-    return tuple(warnings), notes
+    return warnings, notes
 
 
 def _with_band(force: Force, index: int, campaign: Campaign) -> Force:
@@ -164,9 +199,10 @@ def _timing(rig: Rig) -> Callable[[Array], Complex] | None:
     """What the sensors and the ADC do to a signal in service, beyond what the tests showed."""
     window = sampling_window(rig)
     coupling = Conditioning.of(rig.sensors)
-    if not (window.aperture or window.skews.any() or coupling.corners.any()):
+    gains = np.array([sensor.gain for sensor in rig.sensors])
+    if not (window.aperture or window.skews.any() or coupling.corners.any() or (gains != 1).any()):
         return None
-    return lambda hz: window.response(hz) * coupling.response(hz)
+    return lambda hz: gains * window.response(hz) * coupling.response(hz)
 
 
 def _sensor_rms(problem: SpectralProblem) -> Array:
@@ -175,12 +211,17 @@ def _sensor_rms(problem: SpectralProblem) -> Array:
     return np.sqrt(np.einsum("lsf,lf->s", gains, problem.load(hz)) * step)
 
 
-def _load_notes(rig: Rig, loads: Sequence[ServiceLoad], campaign: Campaign) -> Iterator[str]:
+def _load_notes(rig: Rig, loads: Sequence[ServiceLoad]) -> Iterator[str]:
     for given, load in zip(rig.forces, loads, strict=True):
         if (band := load.force.band) and not given.band:
             yield f"took the band of {given.name!r} as {band[0]:g} to {band[1]:g} Hz, as tested"
-        if not (given.rms or driven_by(campaign.records, load.index)):
+        if not given.rms and all(test.synthetic for test in driven_by(load.tests, load.index)):
             yield f"FRFs do not show the size of {given.name!r}: errors are stated for `rms` = 1"
+    if names := ", ".join(repr(load.force.name) for load in loads if load.ends_at_band):
+        yield (
+            f"the tests of {names} hold nothing above the band. Load there in service is not "
+            "estimated, and raises `error_scale` or MISMATCH; a wider test would allow for it"
+        )
     if sizes := [f"{load.rms:.2g} N at {load.force.name!r}" for load in loads if load.from_hits]:
         yield (
             f"hits do not show the load in service: errors are stated for {', '.join(sizes)}, "
@@ -188,18 +229,9 @@ def _load_notes(rig: Rig, loads: Sequence[ServiceLoad], campaign: Campaign) -> I
         )
 
 
-def _sensor_notes(rig: Rig, bands: Array, tests: Sequence[Experiment]) -> Iterator[str]:
-    of_forces, of_responses = np.split(_offsets(tests), [len(rig.forces)])
-    if bands.min() == 0 and of_responses[: len(rig.sensors)].any():
-        yield "a band starts at 0 Hz, so a sensor's offset reads as load: zero them in service"
-    if bands.min() > 0 and of_forces.any():
-        names = ", ".join(repr(rig.forces[index].name) for index in np.flatnonzero(of_forces))
-        yield (
-            f"took the mean of {names} in the tests for an offset. It is not estimated, so remove "
-            "it before comparing"
-        )
-    if any(sensor.latency or sensor.ac_corner for sensor in rig.sensors):
-        yield "took each `latency` and `ac_corner` as added in service to what the tests showed"
+def _timing_notes(rig: Rig) -> Iterator[str]:
+    if any(sensor.latency or sensor.ac_corner or sensor.gain != 1 for sensor in rig.sensors):
+        yield "took each `latency`, `ac_corner` and `gain` as a change since the tests"
     if rig.adc_data_rate:
         yield (
             "shifted the model to the ADC's timing, taking the tests' channels as sampled "

@@ -15,6 +15,8 @@ LEAST_LOAD = 0.25  # of the mean density in the band: the design allows for this
 TONE_RESOLUTION = 5e-4  # of the top of the band: a few lines of the designer's grid
 EXCITED = 0.03  # of a force's usual density
 USABLE = 0.44  # of the sample rate: a logger's anti-aliasing filter starts here
+BEYOND = 1.25  # times the top of the band: a real load's skirt reaches this far
+UNEXCITED = 1e-3  # of a force's mean density: 30 dB down
 LOWEST = 0.01  # of the top of a band that is taken from the tests
 
 
@@ -55,6 +57,9 @@ class ServiceLoad:
         self.from_hits = not (steady or force.rms) and any(test.hits for test in acted)
         level = self._tested(np.linspace(self._low, self._high, 1000)).mean()
         in_tests = float(np.sqrt(level * (self._high - self._low)))
+        above = BEYOND * self._high
+        is_cut_off = self._tested(np.array([above])).item() < UNEXCITED * level
+        self.ends_at_band = is_cut_off and above < USABLE * acted[0].rate and bool(steady)
         broad = in_tests if steady or self.from_hits else 1.0
         self.rms = force.rms or math.hypot(broad, *(tone.rms or 0 for tone in force.tones))
         self.louder = (self.rms / in_tests) ** 2 * bool(steady)  # in power, than a steady test

@@ -1,6 +1,7 @@
 """Linear systems frequency by frequency, and grids on which their resonances integrate."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import schur
 
 from vsense.model import Array
@@ -32,5 +33,5 @@ def trapezoid_weights(grid: Array) -> Array:
     return (steps[1:] + steps[:-1]) / 2
 
 
-def adjoint(matrices: Complex) -> Complex:
-    return matrices.conj().swapaxes(-1, -2)
+def adjoint(matrices: NDArray[np.inexact]) -> Complex:
+    return np.asarray(matrices.conj().swapaxes(-1, -2))

@@ -78,7 +78,8 @@ def averaged(periodograms: Iterable[Periodogram], edges: Array) -> SpectralCells
 
     The line at 0 Hz is left out. A record too short to have a line in a cell gives its nearest.
     """
-    energy = counts = np.zeros(1)
+    energy: Complex = np.zeros(1, complex)
+    counts = np.zeros(1)
     seconds = 0.0
     for periodogram in periodograms:
         walls = np.searchsorted(periodogram.hz, edges).clip(1, len(periodogram.hz) - 1)

@@ -18,7 +18,10 @@ DIGITS = 6
 
 
 def write_rig(before: Rig, after: Rig, path: str | Path) -> None:
-    """Write the file that `before` was read from, with what calibration changed in `after`."""
+    """Write the file that `before` was read from, with what calibration changed in `after`.
+
+    `path` is the new rig file. It keeps the old one's comments, and may be in another folder.
+    """
     if before.path is None:
         raise InputError("write_rig: the rig was made in code, so there is no file to rewrite")
     path = Path(path)

@@ -68,17 +68,6 @@ def fit_stiffness(problem: Problem, measured: Sequence[Measured], pin: bool) -> 
     return Calibration(rounded(scale), *((modes, tuple(map(rounded, hz))) if pin else ()))
 
 
-def stiffness_error(problem: Problem, measured: Sequence[Measured], stds: Array) -> float:
-    """The relative standard deviation of the fitted stiffness, which scales every stress.
-
-    `stds` are those of the frequencies, as fractions. Modes that ask for different factors add
-    their scatter.
-    """
-    logs = np.log([item.hz / elastic_hz(problem)[item.mode - 1] for item in measured])
-    variance = max(stds @ stds / len(logs) ** 2, logs.var() / max(1, len(logs) - 1))
-    return rounded(min(2 * float(variance) ** 0.5, 1), 2)
-
-
 def fit_damping(before: Damping, measured: Sequence[Measured], pin: bool) -> Damping:
     """In the rig's own form, or mode by mode when pinning. Unmeasured modes take the mean."""
     known = {m.mode: m.ratio for m in measured if m.ratio is not None}

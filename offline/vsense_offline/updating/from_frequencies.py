@@ -26,9 +26,14 @@ def calibrate_frequencies(
     modes: Sequence[int] | None = None,
     pin: bool = False,
 ) -> CalibratedRig:
-    """Fit the stiffness, and the damping if ratios are given: one for all, or one for each.
+    """Fit the stiffness, and the damping if one ratio is given for all, or one for each.
 
-    `modes` says which elastic modes these are. With `pin`, each gets exactly what was measured.
+    Args:
+        rig: One with an FE model or given modes.
+        frequencies: The measured natural frequencies, in Hz.
+        damping: Fractions of critical.
+        modes: Which elastic mode each frequency is, from 1. By default they are paired by value.
+        pin: Give each mode exactly what was measured.
     """
     hz, ratios, numbers = map(_listed, (frequencies, damping, modes))
     _check(hz, ratios, numbers)

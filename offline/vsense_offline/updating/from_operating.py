@@ -40,6 +40,7 @@ FREQUENCY_SHOWN = 0.015
 DAMPING_SHOWN = 0.3
 NOISE_SHOWN = 0.25
 RESOLVED = 3.0  # nepers that a mode must decay by over the record, for its width to show
+AMBIENT_BIAS = 0.006  # of the stiffness, as seen on the spans and towers of benchmarks.validation
 POOR_FIT = 4.0  # times the variance of chance, which doubles every uncertainty
 POOR_SHAPES = 0.2  # of a sensor's signal
 FROM_A_LOAD = 0.9  # of a tone's power in the sensors, that the loads must be able to cause
@@ -80,7 +81,7 @@ def calibrate_operating(rig: Rig, samples: Samples, rate: float | None = None) -
     sensors = list(_noises(rig, fit))
     after = replace(
         rig,
-        calibration=_with_misfit(rig, _with_modes(rig.calibration, old, measured, spreads), fit),
+        calibration=_with_misfit(rig, _with_modes(rig, old, measured, spreads), fit),
         sensors=tuple(sensor for sensor, _ in sensors),
         forces=tuple(force for force, _ in forces),
         ambient=tuple(load for load, _ in ambient),
@@ -127,14 +128,23 @@ def _modes(fit: OperatingFit) -> tuple[list[fitting.Measured], Array]:
 
 
 def _with_modes(
-    old: Calibration, problem: Problem, measured: list[fitting.Measured], spreads: Array
+    rig: Rig, problem: Problem, measured: list[fitting.Measured], spreads: Array
 ) -> Calibration:
     """The modes that were not seen follow the stiffness, and keep their damping."""
+    old = rig.calibration
     if not measured:
         return old
-    factor = fitting.fit_stiffness(problem, measured, pin=False).stiffness_scale
+    # The stiffness scales every stress. Modes that ask for different factors add to its error.
+    logs = 2 * np.log([item.hz / fitting.elastic_hz(problem)[item.mode - 1] for item in measured])
+    variance = max(4 * np.mean(spreads[:, 0] ** 2) / len(logs), logs.var() / max(1, len(logs) - 1))
+    shift = logs.mean()
+    if rig.ambient:  # a shift within two standard deviations is likelier the load's doing
+        variance += AMBIENT_BIAS**2
+        shift *= 1 - 4 * variance / max(shift**2, 4 * variance)
+    factor = np.exp(shift)
     hz = {m: factor**0.5 * f for m, f in zip(old.modes, old.frequencies, strict=True)}
-    ratios, errors = (dict(zip(old.modes, v, strict=False)) for v in (old.damping, old.pole_errors))
+    ratios = dict(zip(old.modes, old.damping, strict=False))
+    errors = dict(zip(old.modes, old.pole_errors, strict=False))
     for item, (of_hz, of_ratio) in zip(measured, spreads, strict=True):
         hz[item.mode] = item.hz
         if item.ratio:
@@ -145,7 +155,7 @@ def _with_modes(
     return replace(
         old,
         stiffness_scale=rounded(factor * old.stiffness_scale),
-        stiffness_error=fitting.stiffness_error(problem, measured, spreads[:, 0]),
+        stiffness_error=rounded(min(variance**0.5, 1), 2),
         modes=modes,
         frequencies=tuple(rounded(hz[mode]) for mode in modes),
         damping=tuple(ratios.get(mode, 0.0) for mode in modes if ratios),

@@ -19,9 +19,9 @@ LEVEL, SLOPE, LOW, HIGH, LOW_ORDER, HIGH_ORDER, FLOOR = range(7)
 SPREADS = (10.0, 2.0, 2.0, 2.0, 1.5, 1.5, 4.0)  # of the priors of these, all logs but the slope
 # The width in log f and the spread in log P of each kind of bump. A force is written as a power
 # law, so it stays near one. Wind, waves and traffic may be anything that is wider than a mode.
-FORCE_BUMPS = ((0.5, 0.25),)
-AMBIENT_BUMPS = ((0.6, 1.5), (0.15, 0.5))
-MODAL_BUMPS = ((0.6, 1.0),)  # of the load on one mode, which matters only around its peak
+FORCE_BUMPS: Bumps = ((0.5, 0.25),)
+AMBIENT_BUMPS: Bumps = ((0.6, 1.5), (0.15, 0.5))
+MODAL_BUMPS: Bumps = ((0.6, 1.0),)  # of the load on one mode, which matters only near its peak
 EDGE_SLOPE = 3.0  # of the bumps alone, beyond which they stand for an edge
 USUAL_ORDER = 16.0
 STEEPEST = 400.0

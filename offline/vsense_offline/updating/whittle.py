@@ -169,7 +169,7 @@ class SpectralModel:
         loaded = transfer * self.loads(values, hz)[:, None, terms.owners]
         driven = loaded @ terms.loads[self.modes].T
         unit = np.eye(transfer.shape[1]) * np.ones((len(hz), 1, 1))
-        left = np.concatenate([by_hz, shapes * viscous, unit, transfer / 2], axis=2)
+        left: Complex = np.concatenate([by_hz, shapes * viscous, unit, transfer / 2], axis=2)
         return left, np.concatenate([driven, driven, unit, transfer], axis=2)
 
     def _rates(self, values: Array, hz: Array) -> tuple[Indices, Array]:

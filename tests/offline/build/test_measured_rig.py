@@ -101,6 +101,33 @@ def test_frfs_serve():
     score = case().score(design.model)
     assert score.forces.max() < 0.03
     assert 0.5 < score.real_over_stated[:2].min() <= score.real_over_stated[:2].max() < 2
+    assert (design.held_out.seconds, design.held_out.traces) == (0, [])  # nothing was measured
+    assert "without their coherence" in str(design.notes)
+
+
+def test_the_coherence_of_smooth_frfs_gives_a_true_error(tmp_path):
+    """The FRFs are exact, as after many averages, and the sensors have 1 % of noise."""
+    rack = replace(RACK, forces={"f1": RACK.forces["f1"]})
+    service = rack.shaken(20, 0.01, 2)
+    hz = np.arange(1, 200, 0.1)
+    columns = {"frequency": hz}
+    for name in rack.responses:
+        frf = rack.frf(hz, name, rack.forces["f1"])
+        driven = abs(frf) ** 2 / 100  # by 1 N over 100 Hz
+        coherence = driven / (driven + (0.01 * service[name].std()) ** 2 / 200)
+        columns |= {f"{name} re": frf.real, f"{name} im": frf.imag, f"{name} coherence": coherence}
+    table = np.column_stack(list(columns.values()))
+    np.savetxt(tmp_path / "frf.csv", table, delimiter=",", header=",".join(columns), comments="")
+    tested = learned.simulated(rack, [tmp_path / "frf.csv"], service, 4)
+    assert is_true(replace(tested, delay=0.05).score())
+
+
+def test_a_stated_tone_is_part_of_the_load():
+    first, second = case().rig().forces
+    forces = [replace(first, rms=3.7, tones=[{"frequency": 85, "rms": 3.5}]), second]
+    problem = learn_rig(replace(case().rig(), forces=forces)).problem
+    hz, step = np.linspace(80, 90, 2000, retstep=True)
+    assert problem.load(hz)[:, 0].sum() * step == pytest.approx(3.5**2, rel=0.1)
 
 
 def test_a_mode_that_moves_a_little_between_tests_is_listed_once():
@@ -166,7 +193,7 @@ def test_the_commands_take_a_measured_rig(tmp_path, capsys):
     assert case().score(load_model(model)).forces.max() < 0.03
     for heading in (
         "Modes found",
-        "fitted FRFs",
+        "a5 / f2",
         "Coherence",
         "Check of the estimates",
         "by frequency",

@@ -5,7 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vsense_offline import Calibration, calibrate_tap, read_rig, reduce_rig, write_rig
+from vsense import Estimator
+from vsense_offline import (
+    Calibration,
+    build_model,
+    calibrate_operating,
+    calibrate_tap,
+    read_rig,
+    reduce_rig,
+    write_rig,
+)
 from vsense_offline.modal.uncertainty import responses
 from vsense_offline.rig.tuning import MeasuredPoint
 from vsense_sim.structure import loads
@@ -61,6 +70,21 @@ def test_an_aliased_hit_leaves_true_shapes_alone(tmp_path):
     write_rig(rig, fitted, tmp_path / "fitted.toml")
     for each in (fitted, read_rig(tmp_path / "fitted.toml")):
         np.testing.assert_allclose(transfer(each, 1, 24, 60), transfer(real, 1, 24, 60), rtol=5e-3)
+
+
+def test_the_error_of_a_fitted_modulus_is_stated_for_stress(tmp_path):
+    """A gauge gives strain all but exactly, so the modulus is all that stress can be out by."""
+    text = RIG.replace('"displacement"', '"strain"').replace("1e-6", "1e-8")
+    text = text.replace('[0.3, 0, 0], direction = "z"', '[0.02, 0, 0.0025], direction = "x"')
+    real = FullModel(rig_file(tmp_path, text.replace("210e9", "201.6e9")))
+    ratios = []
+    for seed in range(3):
+        sensors, truth = real.sample([loads.faded(loads.random((0.5, 60), 3, seed))], 20)
+        sensors += 1e-8 * np.random.default_rng(seed).normal(size=sensors.shape)
+        model = build_model(calibrate_operating(rig_file(tmp_path, text), sensors).rig)
+        error = Estimator(model).run(sensors)[model.lag :, 1] - truth[: -model.lag, 1]
+        ratios.append(error[2000:].std() / model.outputs[0].std)
+    assert 0.3 < np.sqrt(np.mean(np.square(ratios))) < 2
 
 
 def test_the_simulator_applies_the_whole_calibration(tmp_path):

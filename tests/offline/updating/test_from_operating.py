@@ -74,6 +74,24 @@ def test_two_forces_get_their_own_slopes_and_sizes():
     assert other.band[1] == pytest.approx(250, rel=0.05)
 
 
+def test_an_ambient_load_of_another_shape_does_not_move_the_poles():
+    """The real load is two forces."""
+    sensors = [(33, "displacement"), (15, "displacement"), (25, "acceleration")]
+    real = Specimen(drawn(sensors, forces=(33, 7)), 0.9)
+    loads = np.hstack([noise((1, 300), 60, slope=-1), 5 * noise((10, 25), 60, seed=1)])
+    loads[:, :1] += 0.05 * np.sin(2 * np.pi * 77 * TIME)
+    rig = mistaken(sensors, forces=(), ambient=[{"band": [0, 200]}])
+    result = calibrate_operating(rig, real.respond(loads, 0)[0])
+    assert result.rig.calibration.frequencies[:2] == pytest.approx(real.hz[:2], rel=0.01)
+    assert result["mode 1", "damping"].measured == pytest.approx(real.ratios[0], rel=0.3)
+    assert result.rig.sensors[0].noise == pytest.approx(NOISE["displacement"], rel=0.1)
+    (load,) = result.rig.ambient
+    assert [tone.frequency for tone in load.tones] == pytest.approx([77], rel=1e-3)
+    assert load.band[1] > 280
+    waves, above = load.density(np.array([17.0, 50.0]))
+    assert waves > 5 * above
+
+
 def test_a_load_far_below_the_resonance_leaves_the_structure_alone():
     rig = mistaken()
     result = calibrate_operating(rig, Specimen(rig, 0.95).respond(noise((1, 8), 30), 0)[0])
