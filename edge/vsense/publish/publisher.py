@@ -21,6 +21,7 @@ MAX_BATCH = 1000
 MAX_DECIMATION = 100
 
 _QUEUE_MESSAGES = 2000  # estimates kept for each subscriber, beyond what the kernel buffers
+_QUEUE_BATCHED = 20_000  # the same with batches, which are for high rates: two seconds at 10 kHz
 _DEAD_PEER_MS = 30_000  # a subscriber that takes nothing for this long is dropped, queue and all
 _LINGER_MS = 1000
 _MAX_INBOUND_BYTES = 4096  # a subscriber has only its handshake and topics to send
@@ -129,7 +130,7 @@ class Publisher:
     def _open(self) -> zmq.Socket:
         publisher = self._context.socket(zmq.PUB)
         publisher.linger = _LINGER_MS
-        publisher.sndhwm = max(8, _QUEUE_MESSAGES // self.settings.batch)
+        publisher.sndhwm = min(_QUEUE_MESSAGES, _QUEUE_BATCHED // self.settings.batch)
         publisher.tcp_maxrt = _DEAD_PEER_MS
         publisher.maxmsgsize = _MAX_INBOUND_BYTES
         publisher.ipv6 = "[" in self.settings.endpoint
