@@ -19,7 +19,7 @@ from vsense_offline.numerics.arrays import Complex
 POOR = 0.3  # a relative error worth a warning: a fatigue life is then out by more than twice
 LOWEST = 1e-3  # of the top of the bands: stands for 0 Hz on a logarithmic axis
 CURVE_CELLS = 200  # about one for every four pixels of the report
-AT_A_TIME = 512  # frequencies, to bound the memory that many outputs take
+AT_A_TIME = 512  # frequencies, or down to an eighth with many inputs: this bounds the memory
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +40,9 @@ class Loading:
     amplitudes: Array  # (lines, inputs): the square roots of their spectra
 
     def pieces(self) -> Iterator["Loading"]:
-        for start in range(0, len(self.hz), AT_A_TIME):
-            some = slice(start, start + AT_A_TIME)
+        step = max(AT_A_TIME // 8, AT_A_TIME // (1 + self.amplitudes.shape[1] // 12))
+        for start in range(0, len(self.hz), step):
+            some = slice(start, start + step)
             yield Loading(self.dt, self.hz[some], self.weights[some], self.amplitudes[some])
 
 

@@ -18,7 +18,7 @@ from vsense_offline.numerics.frequency import adjoint
 RESOLUTION = 1 / 16384
 # Of the top of the bands: stands for 0 Hz, where a free body's response has no bound.
 LOWEST = 1e-6
-AT_A_TIME = 256  # frequencies, to bound the memory that many outputs and inputs take
+AT_A_TIME = 2**21  # values of the response, which bounds the memory that many outputs take
 DRIFT_CORNER = 0.55  # of the lowest band edge: where a sensor's `drift` equals its signal
 # Where the middle line of a grid may lie. A lower one gives the smoother a longer memory: on a
 # tower, twice the memory gains a tenth in accuracy, and takes twice as long to settle.
@@ -40,7 +40,9 @@ class ModalResponse:
 
     def at(self, hz: Array) -> ResponseSpectra:
         """To the named forces. Ambient load and the model's known errors make up the misfit."""
-        pieces = map(self._piece, np.array_split(hz.clip(self.lowest_hz), 1 + len(hz) // AT_A_TIME))
+        size = len(hz) * max(self.problem.outputs.weights.shape) * len(self.problem.excitation)
+        count = min(len(hz), 1 + size // AT_A_TIME)
+        pieces = map(self._piece, np.array_split(hz.clip(self.lowest_hz), count))
         response, misfit, diagonal = map(np.concatenate, zip(*pieces, strict=True))
         return ResponseSpectra(response, misfit, np.zeros((len(hz), response.shape[2])), diagonal)
 

@@ -81,10 +81,11 @@ def _errors(
     return relative(misses, np.maximum(sizes, IN_BAND_SHARE * signals) * (signals > 0))
 
 
-def _below(_: Problem, load: Load) -> tuple[Array, Array]:
+def _below(problem: Problem, load: Load) -> tuple[Array, Array]:
     """Frequencies, and the share of a stray load's power at each."""
     low = load.band[0] if load.band else 0.0
-    hz = np.geomspace(low / 1000, low, 30) if low else np.zeros(0)
+    allowed_for = any(part.load.band and part.load.band[0] < low for part in problem.ambient)
+    hz = np.geomspace(low / 1000, low, 30) if low and not allowed_for else np.zeros(0)
     return hz, np.ones(len(hz))
 
 
