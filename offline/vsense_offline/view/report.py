@@ -61,7 +61,9 @@ def _summary(design: Design) -> list[Part]:
 
 def _structure(design: Design) -> list[Part]:
     model = design.model
-    view = scene(model.drawing, model.sensors, model.forces, model.outputs)
+    coordinates = model.extras.get("map", {}).get("coordinates", ())  # singly they mean nothing
+    outputs = [output for output in model.outputs if output.name not in coordinates]
+    view = scene(model.drawing, model.sensors, model.forces, outputs)
     if view and design.linear:
         view["markers"] = marked(view, design.rig, design.linear.structure)
     key = (
@@ -74,7 +76,8 @@ def _structure(design: Design) -> list[Part]:
     )
     sensors = Grid(["Sensor", "Quantity", "At", "Noise"], list(map(channel_row, model.sensors)))
     estimates = Grid(
-        ["Estimate", "Quantity", "At", "Predicted error"], list(map(channel_row, model.estimates))
+        ["Estimate", "Quantity", "At", "Predicted error"],
+        list(map(channel_row, (*model.forces, *outputs))),
     )
     return [*picture, [sensors, estimates]]
 
@@ -172,7 +175,6 @@ def _tick_per_cents(plot: Any, errors: Array) -> None:
 def _draw_errors(plot: Any, model: Model, x: Array, errors: Array) -> None:
     names = model.names
     named = len(names) if len(names) <= NAMED_CURVES else min(len(model.forces) + 1, NAMED_CURVES)
-    lines = []
     for index, (name, error) in enumerate(zip(names, errors.T, strict=True)):
         style = (
             {"color": PALETTE[index], "line_width": 2, "legend_label": name}
@@ -180,6 +182,5 @@ def _draw_errors(plot: Any, model: Model, x: Array, errors: Array) -> None:
             else {"color": "#c2cad3", "level": "underlay", "legend_label": "the other estimates"}
         )
         shown = np.where(error > LEAST_ERROR, error, np.nan)
-        lines.append(plot.line(x, shown, name=name, **style))
+        plot.line(x, shown, name=name, **style)
     _tick_per_cents(plot, errors[errors > LEAST_ERROR])
-    plot.add_tools(HoverTool(renderers=lines, tooltips=[("", "$name"), ("error", "@y{0.000%}")]))
