@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from tests.docs import ROOT, blocks
-from tests.offline.view.browser import MARKUP, colours, tabs
+from tests.offline.view.browser import MARKUP, colours, reading, tabs
 from vsense.cli import main
 from vsense_offline.build.build import design_rig
 from vsense_offline.rig.methods import Newmark
@@ -63,7 +63,7 @@ def test_a_browser_draws_every_picture_and_keeps_names_as_text(beam, tmp_path):
     write_report(replace(beam, model=model), tmp_path / "report.html")
     with tabs(1000, 700) as visit:
         page = visit((tmp_path / "report.html").as_uri())
-        page.wait_for_function("Bokeh.documents[0]?.is_idle")
+        page.wait_for_selector("body.ready")
         assert page.locator(".bk-Figure").count() == 3
         pictures = page.locator("canvas.structure").all()
         assert len(pictures) == 1 + len(beam.mode_hz)
@@ -71,6 +71,11 @@ def test_a_browser_draws_every_picture_and_keeps_names_as_text(beam, tmp_path):
         assert page.locator("td", has_text=MARKUP).count() == 1
         assert MARKUP in page.inner_text(".warning")
         assert page.locator("img").count() == 0
+
+        plot = "Bokeh.index.roots.find(({frame}) => frame)"
+        x, y = page.evaluate(f"curves({plot}.model).map(({{x, y}}) => [x[0], y[0]])[0]")
+        read = [float(line.rpartition(": ")[2]) for line in reading(page, plot, x, y).splitlines()]
+        assert read == pytest.approx([y, x], rel=1e-3)
 
         before = pictures[0].evaluate("canvas => canvas.toDataURL()")
         pictures[0].drag_to(pictures[0], target_position={"x": 30, "y": 30})

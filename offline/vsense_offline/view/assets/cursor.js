@@ -12,7 +12,7 @@ function extent(...arrays) {
 function curves(plot) {
   return plot.renderers.filter(({visible}) => visible).flatMap((renderer) => {
     const column = (key) => renderer.data_source.data[renderer.glyph[key]?.field];
-    const pairs = {Line: ["x y"], Scatter: ["x y"], VArea: ["x y1", "x y2"], VAreaStep: ["x y1", "x y2"], Quad: ["left top", "right top"]};
+    const pairs = {Line: ["x y"], Scatter: ["x y"], VArea: ["x y1", "x y2"], VAreaStep: ["x y1", "x y2"], Quad: ["left top", "right bottom"]};
     return (pairs[renderer.glyph.type] ?? []).map((pair) => pair.split(" ").map(column))
       .filter(([x, y]) => x && y).map(([x, y]) => ({renderer, x, y}));
   });

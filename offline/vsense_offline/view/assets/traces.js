@@ -105,7 +105,8 @@ class Row {
     chart.setHome(first, last);
     chart.shade([[first, low], [high, last]].filter(([a, b]) => a < b).map((edges) => [...edges, BEYOND_THE_BAND]));
     showText(this.part(".density"), `per √Hz${line.x.length ? `, ${resolved(spectrum)}` : ""}`);
-    this.peaks = spectrum.estimate?.peaks ?? [];
+    const decimals = decimalsFor(spectrum.resolution / 5);  // finer would be noise
+    this.peaks = spectrum.estimate?.peaks.map(([hz, density]) => [Number(hz.toFixed(decimals)), density]) ?? [];
     this.fitSpectrum(still);
   }
 
