@@ -1,7 +1,6 @@
 """A matrix as a file stores it, and the size limits that every reader observes."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from vsense.errors import InputError, VsenseError
+from vsense.errors import InputError
+from vsense_offline.support.heard import library_errors
 
 MAX_ROWS = 10_000_000
 MAX_ENTRIES = 500_000_000
@@ -120,15 +120,3 @@ def label_keys(labels: Labels) -> NDArray[np.int64]:
 
 def key_labels(keys: NDArray[np.int64]) -> Labels:
     return np.column_stack(np.divmod(keys, MAX_COMPONENT + 1))
-
-
-@contextmanager
-def library_errors(path: Path, kind: str) -> Iterator[None]:
-    """Readers from other packages report a damaged file with any exception at all."""
-    try:
-        yield
-    except VsenseError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(f"{path}: this {kind} is damaged or cut short ({cause:.120})") from None

@@ -1,4 +1,4 @@
-"""Measured signals from CSV and text, LVM, UFF58 and TDMS files: in SI units, evenly spaced.
+"""Measured signals from a logger's or test system's file: in SI units, evenly spaced.
 
 A format's reader lists columns and yields their numbers (`source`). The rest is common to all:
 find the columns (`matching`), convert (`units`), find gaps (`timeline`), `resample`.

@@ -20,7 +20,6 @@ _TIME_NAME = re.compile(
     rf"|(?:(?:elapsed|relative|rel\.?|absolute|test|unix|epoch)[ _]?)?(?:{_WORDS})"
 )
 _TIME_WORD = re.compile(rf"(?<![^\W\d_])(?:{_WORDS})(?![^\W\d_])|^t(?:[ _.].*|\d*)$")
-FIRST_ROWS = 1000  # enough to tell times from a signal
 COUNTER_NAMES = ("seq", "sample", "sample number", "index")
 
 

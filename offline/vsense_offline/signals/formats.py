@@ -7,10 +7,9 @@ from pathlib import Path
 
 from vsense.errors import InputError, MissingExtra
 from vsense.support.text import detect_encoding
-from vsense_offline.fe_files import universal
+from vsense_offline.fe_files import universal, variables
 from vsense_offline.signals.adapters import Adapter, adapter_for
 from vsense_offline.signals.adapters.loaded import LoadedFile
-from vsense_offline.signals.binary import variables
 from vsense_offline.signals.binary.containers import ArrayFile
 from vsense_offline.signals.binary.uff import Uff
 from vsense_offline.signals.options import ReadOptions

@@ -88,7 +88,9 @@ def read_options(args: argparse.Namespace) -> ReadOptions:
 def _pairs(option: str, items: list[str]) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for item in items:
-        name, _, value = (part.strip() for part in item.partition("="))
+        # The file's own label may hold an equals sign, and units and factors never do.
+        parts = item.partition("=") if option == "--column" else item.rpartition("=")
+        name, _, value = (part.strip() for part in parts)
         if not (name and value):
             raise InputError(f"{option}: expected NAME=VALUE, got {item!r}")
         if pairs.setdefault(name, value) != value:

@@ -101,7 +101,7 @@ class Recording:
             for cause, columns in causes.items()
         ]
         if not found:
-            source.fail(": ".join(["holds no signal", *notes[:1]]))
+            source.fail(": ".join(["holds no signal", *(notes + source.notes)[:1]]))
         for note in notes + source.left_out:
             source.note(note)
         self._named = {name: index for index, name in sorted(found.items())}

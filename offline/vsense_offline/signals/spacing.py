@@ -57,6 +57,14 @@ def rounded_step(times: Array) -> tuple[float, float] | None:
     return (float(step), float(jumps.max())) if is_straight else None
 
 
+def are_interleaved(values: Array, count: int) -> bool:
+    """Whether `count` channels take turns in a column: each is then nearest to its last value."""
+    if not 1 < count < len(values) / 4:
+        return False
+    own, next_row = (np.nansum(abs(values[lag:] - values[:-lag]), axis=0) for lag in (count, 1))
+    return bool((own < next_row / 2).any())
+
+
 def recounted(
     source: Source, blocks: Iterator[tuple[Array, Array]], step: float, unit: float
 ) -> Iterator[tuple[Array, Array, Array]]:

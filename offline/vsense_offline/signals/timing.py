@@ -173,6 +173,13 @@ class TimedRows:
             return self._recount(stated, unit)
         if not stated and (rounded := spacing.rounded_step(times)):
             step, unit = rounded
+            is_labelled = any(column.unusable for column in source.columns)
+            values = rows[:, : len(self._columns)]
+            if is_labelled and spacing.are_interleaved(values, round(unit / step)):
+                source.fail(
+                    "each time seems to have a row for each channel; give each channel a column, "
+                    "or if the rows are successive samples, give --rate HZ"
+                )
             self.uncertainty = 1 / len(times)
             source.note(
                 f"the times are rounded to {unit:.3g} s and repeat; they fit even samples at "

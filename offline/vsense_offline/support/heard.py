@@ -6,9 +6,10 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from logging.handlers import BufferingHandler
+from pathlib import Path
 
-# openpyxl warns of each part of a workbook that it drops, though none of these is data.
-WORKBOOK_LOOKS = r"style|extension|formatting|print area|header or footer|drawing"
+from vsense.errors import InputError, VsenseError
+
 MOST = 5  # a fault in every record would give thousands
 _ABOUT_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
 
@@ -35,3 +36,15 @@ def library_warnings(harmless: str = "") -> Iterator[list[str]]:
     heard += [f"its reader warns: {text}" for text in distinct[:MOST]]
     if len(distinct) > MOST:
         heard.append(f"its reader gives {len(distinct) - MOST} more warnings")
+
+
+@contextmanager
+def library_errors(path: Path, kind: str) -> Iterator[None]:
+    """Readers from other packages report a damaged file with any exception at all."""
+    try:
+        yield
+    except VsenseError:
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"{path}: this {kind} is damaged or cut short ({cause:.120})") from None

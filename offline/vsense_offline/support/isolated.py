@@ -32,7 +32,7 @@ def isolated(
     if isinstance(result, VsenseError):
         raise result
     if isinstance(result, str):
-        raise InputError(f"{path}: is a damaged {kind} file: {result}")
+        raise InputError(f"{path}: this {kind} file is damaged or cut short ({result})")
     value, heard = result
     for warning in heard:
         if note:
@@ -50,7 +50,9 @@ def _outcome(parse: Callable[[], T], most: int) -> tuple[T, list[str]] | VsenseE
     except VsenseError as error:
         return InputError(str(error))
     except MemoryError:
-        return f"it unpacks to more than the limit of {most >> 30} GiB"
+        return f"it unpacks to more than it can hold, or than the limit of {most >> 30} GiB"
+    except KeyError as error:
+        return f"it lacks {error!s:.100}"
     except Exception as error:  # the libraries raise whatever their parsing meets
         return " ".join(str(error).split())[:100] or type(error).__name__
 

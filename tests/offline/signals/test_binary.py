@@ -15,8 +15,8 @@ from scipy.io import savemat, wavfile
 from tests.offline.signals import test_loggers as loggers
 from vsense.errors import InputError
 from vsense_offline import read_recording
+from vsense_offline.fe_files import variables
 from vsense_offline.signals import source
-from vsense_offline.signals.binary import variables
 
 PROBE, TIME = loggers.PROBE, loggers.TIME
 MM = loggers.wave(TIME)
@@ -170,8 +170,8 @@ def test_limits_are_met_before_anything_is_unpacked(path):
 
 def test_a_parser_that_crashes_gives_a_message(path, monkeypatch):
     FILES["mat"][0](path)
-    monkeypatch.setattr(variables, "_matlab", lambda _: os.abort())
-    with pytest.raises(InputError, match="damaged MATLAB file"):
+    monkeypatch.setattr(variables, "_matlab", lambda *_: os.abort())
+    with pytest.raises(InputError, match="MATLAB file is damaged"):
         read_recording(path, PROBE)
 
 

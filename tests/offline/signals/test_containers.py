@@ -12,8 +12,9 @@ from vsense.cli import main
 from vsense.errors import InputError
 from vsense.flags import Flags
 from vsense_offline import read_recording
+from vsense_offline.fe_files import variables
 from vsense_offline.signals import read_signals
-from vsense_offline.signals.binary import facts, variables
+from vsense_offline.signals.binary import facts
 from vsense_offline.signals.csv_writer import csv_writer
 
 TIME = np.arange(1000) / 1000
@@ -154,7 +155,7 @@ def test_what_cannot_be_read_is_named(tmp_path):
 
 @pytest.mark.parametrize("transposed", [False, True])
 def test_a_large_dataset_is_loaded_only_when_it_is_read(tmp_path, monkeypatch, transposed):
-    monkeypatch.setattr(variables, "SMALL", 0)
+    monkeypatch.setattr(variables.hdf5, "SMALL", 0)
     matrix = np.column_stack([TIME, FAST])
     writers.hdf5_file(path := tmp_path / "record", data=matrix.T if transposed else matrix)
     np.testing.assert_allclose(read_recording(path)["data:2"], FAST)

@@ -21,7 +21,7 @@ from vsense_offline.fe_files.textfile import head_bytes
 _BY_SIGNATURE = (
     (b"PK\x03\x04", npz.archive_contents),
     (b"\x93NUMPY", npz.array_contents),
-    (b"MATLAB 7.3", matlab.hdf5_contents),
+    (b"MATLAB 7.3", matlab.contents),
     (b"MATLAB 5", matlab.contents),
 )
 _REFUSED = (

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from vsense.errors import InputError
 from vsense_offline.fe_files.formats.ansys import serve
-from vsense_offline.fe_files.stored import Labels, as_labels, check_size, library_errors
+from vsense_offline.fe_files.stored import Labels, as_labels, check_size
+from vsense_offline.support.heard import library_errors
 
 _WORD = 4
 _INSTEAD = "export Matrix Market with *SMAT and *EXPORT instead"

@@ -17,8 +17,8 @@ from vsense_offline.fe_files.stored import (
     Variable,
     check_size,
     from_array,
-    library_errors,
 )
+from vsense_offline.support.heard import library_errors
 
 _SPARSE_PARTS = {"format", "shape", "data"}
 

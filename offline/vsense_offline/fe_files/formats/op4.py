@@ -16,9 +16,9 @@ from vsense_offline.fe_files.stored import (
     Stored,
     check_size,
     from_array,
-    library_errors,
 )
 from vsense_offline.fe_files.textfile import blocks, head_bytes
+from vsense_offline.support.heard import library_errors
 
 # Columns, rows, form and type, then the name.
 TEXT_HEADER = re.compile(r"[ \d]{8}[- \d]{8} {7}\d {7}\d[A-Za-z]")

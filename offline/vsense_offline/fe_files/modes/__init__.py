@@ -19,8 +19,8 @@ from vsense_offline.fe_files.modes import (
     uff,
 )
 from vsense_offline.fe_files.modes.modeset import ModeSet
-from vsense_offline.fe_files.stored import library_errors
 from vsense_offline.fe_files.textfile import head_bytes
+from vsense_offline.support.heard import library_errors
 
 __all__ = ["ModeSet", "read_modes"]
 
@@ -32,13 +32,10 @@ def read_modes(path: Path, sheet: str | None = None) -> list[ModeSet]:
         return [table.read(path, cells.sheet_cells(path, sheet))]
     if sheet is not None:
         raise InputError(f"{path}: is not an .xlsx spreadsheet; remove the key sheet")
-    for signature, variables in (
-        (b"PK\x03\x04", npz.variables),
-        (b"MATLAB 7.3", matlab.hdf5_variables),
-        (b"MATLAB 5", matlab.variables),
-    ):
-        if head.startswith(signature):
-            return [arrays.read(path, variables(path))]
+    if head.startswith(b"PK\x03\x04"):
+        return [arrays.read(path, npz.variables(path))]
+    if head.startswith((b"MATLAB 5", b"MATLAB 7.3")):
+        return [arrays.read(path, matlab.variables(path))]
     refuse_packed(path, head)
     if ansys.is_binary(head):
         return rst.read(path)

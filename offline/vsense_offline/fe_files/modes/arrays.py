@@ -21,7 +21,8 @@ from vsense_offline.fe_files.modes.modeset import (
     turn_to_real,
 )
 from vsense_offline.fe_files.modes.names import ARRAYS, Title, array_role, component
-from vsense_offline.fe_files.stored import Labels, Variable, as_labels, library_errors
+from vsense_offline.fe_files.stored import Labels, Variable, as_labels
+from vsense_offline.support.heard import library_errors
 
 _RATES = ("frequency", "omega", "eigenvalue")
 _USED = (*ARRAYS, *_RATES, "mass", "damping", "node", "direction")
@@ -55,8 +56,6 @@ def _dense(path: Path, variable: Variable) -> np.ndarray:
     if hasattr(array, "toarray"):
         array.check_format(full_check=True)
         return array.toarray()
-    if array.dtype.hasobject:  # MATLAB's cells
-        return np.array([str(np.ravel(cell)[0]) for cell in array.ravel()])
     return array
 
 

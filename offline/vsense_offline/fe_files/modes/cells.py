@@ -2,7 +2,6 @@
 
 import csv
 import re
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -11,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from vsense.errors import InputError, suggestion
+from vsense.errors import InputError
 from vsense.model import Array
-from vsense_offline.fe_files.stored import library_errors
+from vsense_offline.fe_files.sheets import MOST_ROWS, opened_sheets
 from vsense_offline.fe_files.textfile import lines, real
-from vsense_offline.support.heard import WORKBOOK_LOOKS, library_warnings
 
 MAX_CELLS = 20_000_000
 MAX_BYTES = 2**27  # of a text file, or of a spreadsheet once unpacked
@@ -50,15 +48,11 @@ class CellGrid:
         return table
 
 
-def _check_bytes(path: Path, size: int) -> None:
-    if size > MAX_BYTES:
+def text_cells(path: Path) -> CellGrid:
+    if path.stat().st_size > MAX_BYTES:
         raise InputError(
             f"{path}: past the limit of {MAX_BYTES >> 20} MiB for a table; save arrays as .npz"
         )
-
-
-def text_cells(path: Path) -> CellGrid:
-    _check_bytes(path, path.stat().st_size)
     kept = ((n, line) for n, line in lines(path) if line.strip(' \t,;"\x1a') and line[:4] != "sep=")
     text = list(_limited(path, ((n, [line]) for n, line in kept)))
     sample = [re.sub(r'"[^"]*"', "", line) for _, (line,) in text[-20:]]
@@ -107,23 +101,13 @@ def _with_points(origin: str, rows: list[Row]) -> list[Row]:
 
 
 def sheet_cells(path: Path, name: str | None) -> CellGrid:
-    from openpyxl import load_workbook
-
-    with library_errors(path, "spreadsheet"), library_warnings(WORKBOOK_LOOKS) as heard:
-        with zipfile.ZipFile(path) as archive:
-            _check_bytes(path, sum(member.file_size for member in archive.infolist()))
-        with path.open("rb") as file:
-            book = load_workbook(file, read_only=True, data_only=True)
-            names = [sheet.title for sheet in book.worksheets]
-            if name is not None and name not in names:
-                raise InputError(f"{path}: has no sheet {name!r}; {suggestion(name, names)}")
-            sheet = book[name or names[0]]
-            sheet.reset_dimensions()  # some programs state wrong ones
-            cells = enumerate(islice(sheet.iter_rows(), 2**20), 1)
-            rows = list(_limited(path, ((n, [*map(_text, row)]) for n, row in cells)))
+    with opened_sheets(path, name, MAX_BYTES) as (sheets, heard):
+        sheet = sheets[name or next(iter(sheets))]
+        cells = enumerate(islice(sheet.iter_rows(), MOST_ROWS), 1)
+        rows = list(_limited(path, ((n, [*map(_text, row)]) for n, row in cells)))
     origin = f"{path}: sheet {sheet.title}"
     notes = tuple(f"{path.name}: {warning}" for warning in heard)
-    if name is None and len(names) > 1:
+    if name is None and len(sheets) > 1:
         notes += (f"the first sheet of {path.name} was read; the key sheet chooses another",)
     return CellGrid(origin, _with_points(origin, rows), notes)
 

@@ -13,8 +13,7 @@ from vsense_offline.fe_files.formats.ansys import serve
 from vsense_offline.fe_files.meshes.ansys import SHAPES
 from vsense_offline.fe_files.meshes.mesh import CORNERS
 from vsense_offline.fe_files.modes.modeset import SIX, STRAIN, STRESS, check_count
-from vsense_offline.fe_files.stored import library_errors
-from vsense_offline.support.heard import library_warnings
+from vsense_offline.support.heard import library_errors, library_warnings
 
 _STATIC, _MODAL = 0, 2
 _DOFS = ("UX", "UY", "UZ", "ROTX", "ROTY", "ROTZ")

@@ -1,5 +1,6 @@
 """A file whose channels an adapter has loaded whole."""
 
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
@@ -8,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from vsense.model import Array
-from vsense_offline.signals.clocks import FIRST_ROWS, rises, times_within
+from vsense_offline.fe_files.variables.flat import FIRST_ROWS
+from vsense_offline.signals.clocks import rises, times_within
 from vsense_offline.signals.source import Column, Container, TimeBase, as_floats
 from vsense_offline.support.isolated import isolated
+
+FEWEST_ZEROS = 32  # in a row; a signal that crosses zero gives fewer
 
 
 class LoadedChannel(NamedTuple):
@@ -25,6 +29,16 @@ class LoadedChannel(NamedTuple):
     group: str = ""
     aliases: tuple[str, ...] = ()
     unusable: str = ""
+    aside: str = ""  # why it is read only if it is named
+
+
+def warn_of_zeros(is_zero: np.ndarray) -> None:
+    """For a format without checksums. `is_zero` tells of each sample whether its bytes are."""
+    if (count := np.argmin(is_zero[::-1])) >= FEWEST_ZEROS:
+        warnings.warn(
+            f"its last {count} samples are zero bytes, as if it was not written to its end",
+            stacklevel=1,
+        )
 
 
 class LoadedFile(Container):
@@ -38,7 +52,8 @@ class LoadedFile(Container):
         self.limit_size(path.stat().st_size)
         channels = isolated(path, kind, lambda: list(load(path)), note=self.note)
         self.limit_columns(len(channels))
-        times = {id(c.times): c.times for c in channels if c.times is not None}
+        timed = (c for c in channels if not self._unusable(c))
+        times = {id(c.times): c.times for c in timed if c.times is not None}
         stamps = {key: index for index, key in enumerate(times, len(channels))}
         self._values = [*(channel.values for channel in channels), *times.values()]
         self.columns = [self._column(c, stamps.get(id(c.times))) for c in channels]
@@ -49,20 +64,25 @@ class LoadedFile(Container):
     def values(self, column: int) -> np.ndarray:
         return self._values[column]
 
-    def _column(self, channel: LoadedChannel, stamps: int | None) -> Column:
+    def _unusable(self, channel: LoadedChannel) -> str:
         values = channel.values
-        if values.ndim != 1 or values.dtype.kind not in "biufmM":
-            unusable = "does not hold one real number at each instant"
-        else:
-            unusable = self.too_short(len(values))
+        is_real = values.ndim == 1 and values.dtype.kind in "biufmM"
+        return channel.unusable or (
+            self.too_short(len(values))
+            if is_real
+            else "does not hold one real number at each instant"
+        )
+
+    def _column(self, channel: LoadedChannel, stamps: int | None) -> Column:
         return Column(
             channel.name,
-            "s" if values.dtype.kind in "mM" else channel.unit,
+            "s" if channel.values.dtype.kind in "mM" else channel.unit,
             TimeBase(stamps, start=channel.start, step=channel.step),
             channel.group,
             channel.aliases,
-            channel.unusable or unusable,
-            len(values),
+            self._unusable(channel),
+            len(channel.values),
+            channel.aside,
         )
 
     def _find_times(self) -> None:

@@ -26,6 +26,8 @@ def load(path: Path) -> Iterator[LoadedChannel]:
         if not len(traces):
             raise
         warnings.warn(f"it is read up to a damaged record: {error}", stacklevel=1)
+    if not len(traces):
+        raise ValueError("it holds no whole record")
     for message in pymseed.get_error_messages():
         warnings.warn(message, stacklevel=1)
     records = (

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vsense_offline.signals.adapters.loaded import LoadedChannel
+from vsense_offline.signals.adapters.loaded import LoadedChannel, warn_of_zeros
 
 WITH_TIMES, WITH_STEP, UNPACKED, WITH_NAME_LENGTH = 1, 2, 3, 4
 
@@ -35,6 +35,7 @@ def load(path: Path) -> Iterator[LoadedChannel]:
     if held < length:
         warnings.warn(f"it is cut short, at {held} of {length} samples", stacklevel=1)
     data = take(number, held * count).reshape(held, count)
+    warn_of_zeros(~data.any(axis=1))
     start, step = clock if times is None else (0.0, None)
     for index in range(count):
         values = (data[:, index] - offsets[index]) / slopes[index]

@@ -8,7 +8,7 @@ import numpy as np
 
 from vsense.errors import InputError
 from vsense.support.text import decode
-from vsense_offline.signals.adapters.loaded import LoadedChannel
+from vsense_offline.signals.adapters.loaded import LoadedChannel, warn_of_zeros
 
 BLOCK, RECORD, KEY = 512, 128, 32  # bytes
 
@@ -27,6 +27,7 @@ def load(path: Path) -> Iterator[LoadedChannel]:
     length = int(header.get("SAMPLES") or int(header["FRAMES"]) * int(header["PTS_PER_FRAME"]))
     if (held := groups * shape[1]) < length:
         warnings.warn(f"it is cut short, at {held} of {length} samples", stacklevel=1)
+    warn_of_zeros(data[:, -1].ravel()[:length] == 0)
     for channel in range(1, shape[0] + 1):
         scale = 1.0 if is_float else float(header[f"SCALE.CHAN_{channel}"])
         values = data[:, channel - 1].ravel()[:length].astype(float) * scale

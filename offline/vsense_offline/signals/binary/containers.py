@@ -13,12 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from vsense.model import Array
-from vsense_offline.signals.binary import variables
+from vsense_offline.fe_files import variables
+from vsense_offline.fe_files.variables.flat import FIRST_ROWS, Fact, StoredArray, Unread
 from vsense_offline.signals.binary.facts import Facts, scopes
-from vsense_offline.signals.binary.variables import StoredArray, Unread, upright
-from vsense_offline.signals.clocks import FIRST_ROWS, times_within
-from vsense_offline.signals.source import Column, Container, TimeBase, as_floats, listed
+from vsense_offline.signals.clocks import times_within
+from vsense_offline.signals.source import MAX_BYTES, Column, Container, TimeBase, as_floats, listed
 
+MOST_TITLES = 64  # in a note
 FEWEST_SAMPLES = 32  # beside far longer arrays, a shorter one is a list of settings
 _SPECTRUM = re.compile(r"(?i)spectr|(?<![a-z])(psd|asd|csd|fft|frf|coh)|^(f|hz|omega)$|freq")
 
@@ -32,7 +33,8 @@ class ArrayFile(Container):
     def __init__(self, path: Path, kind: str, record: str | None = None) -> None:
         super().__init__(path)
         self.kind = kind
-        found = variables.read_variables(path, kind, self.note)
+        stored = variables.read_variables(path, kind, MAX_BYTES, self.note)
+        found = {name: _squeezed(variable) for name, variable in stored.items()}
         self.arrays = {name: a for name, a in found.items() if isinstance(a, StoredArray)}
         self.facts = Facts(found, [n for n, a in self.arrays.items() if a.length >= FEWEST_SAMPLES])
         self.left_out += [
@@ -53,6 +55,12 @@ class ArrayFile(Container):
             cause = "holds no vector or matrix of real numbers; save each channel as one"
             self.fail("; ".join([cause, *self.left_out[:1]]))
         self._set_clocks()
+        if titles := [
+            f"{name!r} is {title!r}"
+            for name, array in self.arrays.items()
+            if len(array.shape) == 1 and (title := self.facts.title(name))
+        ]:
+            self.left_out.append(f"these also answer to a name: {listed(titles, MOST_TITLES)}")
 
     def values(self, column: int) -> np.ndarray:
         name, number = self.places[column]
@@ -62,6 +70,9 @@ class ArrayFile(Container):
         """Each variable is loaded once, and unpacked a block at a time."""
         places = [self.places[column] for column in columns]
         tables = {name: self._table(name) for name in {place.variable for place in places}}
+        for name in sorted(tables):
+            if gain := self.facts.unapplied_gain(name):
+                self.note(f"{name!r} has {gain}, which is not applied; --scale would apply it")
 
         def part(place: int, start: int, stop: int) -> np.ndarray:
             name, number = places[place]
@@ -72,8 +83,8 @@ class ArrayFile(Container):
     def _table(self, name: str) -> np.ndarray:
         if self._loaded[0] != name:
             whole, axis, index = self._records.get(name, (self.arrays[name], None, 0))
-            values = variables.load(self.path, whole, self.note)
-            self._loaded = name, upright(values if axis is None else values.take(index, axis))
+            values = variables.load(self.path, whole, MAX_BYTES, self.note)
+            self._loaded = name, _upright(values if axis is None else values.take(index, axis))
         return self._loaded[1]
 
     def _first_rows(self, column: int) -> Array:
@@ -106,10 +117,10 @@ class ArrayFile(Container):
         numbered = [f"{label}:{index + 1}" for index in range(count)] if count > 1 else [label]
         names = self.facts.names(name, count)
         labels = names if names and count > 1 else numbered
-        aliases = (scopes(name)[0].rpartition("/")[2], *names) if count == 1 else ()
+        aliases = (scopes(name)[0].rpartition("/")[2], *names, self.facts.title(name))
         unusable = "holds complex numbers" if array.is_complex else self.facts.other_axis(name)
         for index, unit in enumerate(self.facts.units(name, labels)):
-            spellings = numbered[index], *aliases
+            spellings = (numbered[index], *aliases) if count == 1 else (numbered[index],)
             column = Column(
                 labels[index], unit, TimeBase(), group, spellings, unusable, array.length
             )
@@ -166,3 +177,21 @@ class ArrayFile(Container):
             elif array.length < most and array.length in spectral:
                 reasons[name] = "seems to be a spectrum"
         return reasons
+
+
+def _squeezed(variable: StoredArray | Fact) -> StoredArray | Fact:
+    if not isinstance(variable, StoredArray):
+        return variable
+    shape = tuple(length for length in variable.shape if length != 1)
+    if variable.is_sparse:
+        return Unread("is a sparse matrix")
+    if len(shape) > 3:
+        return Unread(f"has {len(shape)} axes, and the limit is 3")
+    return variable._replace(shape=shape)
+
+
+def _upright(array: np.ndarray) -> np.ndarray:
+    """Time runs along the longer axis."""
+    if array.ndim == 1:
+        return array[:, None]
+    return array if len(array) >= array.shape[1] else array.T

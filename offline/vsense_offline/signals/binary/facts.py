@@ -7,8 +7,9 @@ from functools import cache
 
 import numpy as np
 
+from vsense_offline.fe_files.variables import Variables
+from vsense_offline.fe_files.variables.flat import Attribute, Fact, StoredArray, Unread
 from vsense_offline.signals import units
-from vsense_offline.signals.binary.variables import Attribute, Fact, StoredArray, Unread, Variables
 from vsense_offline.signals.clocks import own_times
 from vsense_offline.signals.source import Column, TimeBase, as_floats
 from vsense_offline.signals.stated import RATE_HINT, UNIT_KEY, named_step
@@ -18,6 +19,8 @@ _AXIS_UNIT_KEY = r"(?i)(?:x|t|time)[ _]?units?"
 _AXIS_STEP = re.compile(r"(?i)(?:x[ _]?)?(?:delta|step)|dx")  # of time, if the axis's unit says so
 _AXIS_START = re.compile(r"(?i)(?:[xt][ _]?)?start|[xt]_?0")
 _CONTENT = re.compile(r"(?i)[/_](?:data|values?|header|y|samples|signal)$")
+_TITLE_KEY = r"(?i)(?:channel|signal)?[ _]?(?:name|label|title)"
+_GAIN_KEY = re.compile(r"(?i)gain|slope|sensitivity|scal(?:e|ing)|calibration|conversion|lsb")
 _LATEST_START = 1e8  # seconds; a later one is a date, in some unit and from some epoch
 
 
@@ -59,6 +62,21 @@ class Facts:
     def names(self, name: str, count: int) -> list[str]:
         found = self._texts(name, _NAMES_KEY)
         return next((t for is_own, t in found if len(t) == count and (is_own or count > 1)), [])
+
+    def title(self, name: str) -> str:
+        """What the file calls a vector, as against the variable that holds it."""
+        found = self._texts_in(scopes(name)[0], _TITLE_KEY)
+        return next((texts[0] for texts in found if len(texts) == 1), "")
+
+    def unapplied_gain(self, name: str) -> str:
+        """An attribute that may be meant to scale a dataset, though no convention says how."""
+        facts = self._by_scope.get(scopes(name)[0], {})
+        gains = (
+            f"{key} = {fact:g}"
+            for key, fact in facts.items()
+            if isinstance(fact, Attribute) and fact != 1 and _GAIN_KEY.search(key)
+        )
+        return "" if "scale_factor" in facts else next(gains, "")
 
     def units(self, name: str, labels: list[str]) -> list[str]:
         """One unit for many columns is not that of their times."""

@@ -12,8 +12,9 @@ import numpy as np
 from vsense.model import Array
 from vsense.recorder import FORMAT_VERSION, SAMPLE, VERSION_PROPERTY
 from vsense.recorder.tdms import TdmsChannels
+from vsense_offline.fe_files.variables.flat import FIRST_ROWS
 from vsense_offline.signals import units
-from vsense_offline.signals.clocks import FIRST_ROWS, times_within
+from vsense_offline.signals.clocks import times_within
 from vsense_offline.signals.source import Column, Source, TimeBase, as_floats
 from vsense_offline.signals.stated import RATE_HINT, UNIT_KEY, named_step
 from vsense_offline.support.heard import MOST
@@ -65,7 +66,8 @@ class Tdms(Source):
 
     def _column(self, channel: Any) -> Column:
         properties = {key.lower(): value for key, value in channel.properties.items()}
-        axis = str(properties.get("wf_xunit_string") or "s")
+        is_spectrum = "freq" in str(properties.get("wf_xname")).lower()
+        axis = str(properties.get("wf_xunit_string") or ("Hz" if is_spectrum else "s"))
         sizes = units.factors(axis, "s")
         length = self.file.length(channel)
         unusable = self._unreadable(channel) or self.too_short(length)

@@ -45,7 +45,7 @@ def labels_and_units(
         score += 2 * (numeric[-1] < filled_width(row) <= width)
         score += 6 * bool(_NAMES_KEY.fullmatch(row[0]))
         score -= _is_comment(above[index], separator) * (4 if index < max(plain, default=0) else 1)
-        score += 2 * any(units.is_known(units.split_label(cell)[1]) for cell in named[:50])
+        score += 2 * any(map(_has_unit, named[:50]))
         return score - 3 * any(map(cells.is_number, named[:50])), index
 
     at = max(rows, key=likeness)
@@ -76,9 +76,7 @@ def labels_and_units(
 
 def _is_prose(cell: str) -> bool:
     """Unlike `Run 1: Force (N)`."""
-    is_label = re.search(r": [^\W\d][^:]*[)\]]$", cell) and units.is_known(
-        units.split_label(cell)[1]
-    )
+    is_label = re.search(r": [^\W\d][^:]*[)\]]$", cell) and _has_unit(cell)
     return bool(_STATEMENT.search(cell) and not is_label) or cell.count(" ") > 7
 
 
@@ -92,6 +90,9 @@ def _split(line: str, separator: str, width: int) -> list[str]:
         )
         apart = re.split(r"\s{2,}|\t", line.strip())
         return apart if len(apart) == width else re.split(r"\s+(?![\s(\[])", line.strip())
+    spaced = re.split(r" +(?![ (\[])", line.strip())
+    if len(spaced) == width > 1 and separator not in line and all(map(_has_unit, spaced)):
+        return spaced  # `Time[s] Accel[g]`, typed above a table with tabs
     # A leading apostrophe keeps a spreadsheet from taking the name for a formula.
     row = [re.sub(r"^'(?=[-=+@])", "", cell) for cell in split(line, separator)]
     if filled_width(row) > width and re.fullmatch(_LABELS_TITLE, row[0]):
@@ -99,6 +100,10 @@ def _split(line: str, separator: str, width: int) -> list[str]:
     if row and (title := re.match(_LABELS_TITLE + "(?<=:) *", row[0])):
         row[0] = row[0][title.end() :]
     return row
+
+
+def _has_unit(label: str) -> bool:
+    return units.is_known(units.split_label(label)[1])
 
 
 def _comment(separator: str) -> str:
@@ -118,7 +123,7 @@ def _holds_units(row: list[str], numeric: list[int], share: float = 0.5) -> bool
     if row[0] == "TS":  # Campbell's time stamp; its users make up the other units
         return True
     stated = [row[column] for column in numeric if units.is_stated(row[column])]
-    if any(not units.is_known(c) and units.is_known(units.split_label(c)[1]) for c in stated[:50]):
+    if any(not units.is_known(c) and _has_unit(c) for c in stated[:50]):
         return False  # `count,probe (mm)`
     known = sum((units.is_known(c) and not c.isdigit()) or c[0] in "([" for c in stated)
     return known >= share * len(stated)

@@ -3,18 +3,17 @@
 import shutil
 import tempfile
 import weakref
-import zipfile
+from collections.abc import Iterable
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from vsense.errors import InputError, VsenseError, suggestion
+from vsense.errors import InputError
+from vsense_offline.fe_files.sheets import MOST_ROWS, opened_sheets
 from vsense_offline.signals.options import ReadOptions
 from vsense_offline.signals.source import MAX_BYTES, MAX_COLUMNS
 from vsense_offline.signals.text.delimited import Delimited
-from vsense_offline.support.heard import WORKBOOK_LOOKS, library_warnings
 
-MOST_ROWS = 2**20  # Excel's own limit
 FEWEST_NUMBERS = 10  # rows of them, in a sheet that holds a recording
 
 
@@ -27,44 +26,32 @@ class Workbook(Delimited):
         folder = tempfile.mkdtemp()
         weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
         text = Path(folder, "sheet.txt")
-        try:
-            with library_warnings(WORKBOOK_LOOKS) as heard:
-                chosen, names = _write_sheet(path, options.sheet, text)
-        except VsenseError:
-            raise
-        except Exception as error:  # openpyxl lets whatever its parsing meets escape
-            raise InputError(f"{path}: is a damaged workbook: {error!s:.100}") from None
+        with opened_sheets(path, options.sheet, MAX_BYTES) as (sheets, heard):
+            chosen = _write_sheet(
+                path, [sheets[options.sheet]] if options.sheet else sheets.values(), text
+            )
         super().__init__(path, options.decimal, options.dates, text, spectra)
         for warning in heard:
             self.note(warning)
-        if len(names) > 1 and not options.sheet:
-            self.note(f"of {len(names)} sheets, {chosen!r} is read; --sheet names another")
+        if len(sheets) > 1 and not options.sheet:
+            self.note(f"of {len(sheets)} sheets, {chosen!r} is read; --sheet names another")
 
 
-def _write_sheet(path: Path, wanted: str | None, text: Path) -> tuple[str, list[str]]:
-    from openpyxl import load_workbook  # loads slowly
-
-    with path.open("rb") as file:  # given a path, openpyxl goes by its suffix
-        if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > MAX_BYTES:
-            raise InputError(f"{path}: unpacks to over 1 GiB, the limit for a workbook; use CSV")
-        sheets = {
-            s.title: s for s in load_workbook(file, read_only=True, data_only=True).worksheets
-        }
-        if wanted and wanted not in sheets:
-            raise InputError(f"{path}: has no sheet {wanted!r}; {suggestion(wanted, sheets)}")
-        counts = {}
-        for name in [wanted] if wanted else sheets:
-            counts[name] = _write_rows(path, sheets[name], text)
-            if counts[name] >= FEWEST_NUMBERS:
-                return name, list(sheets)
-        name = max(counts, key=counts.__getitem__)
-        _write_rows(path, sheets[name], text)
-        return name, list(sheets)
+def _write_sheet(path: Path, sheets: Iterable[Any], text: Path) -> str:
+    """Writes the first sheet that holds a recording, else the likeliest, and returns its name."""
+    counts = {}
+    for sheet in sheets:
+        counts[sheet] = _write_rows(path, sheet, text)
+        if counts[sheet] >= FEWEST_NUMBERS:
+            break
+    else:
+        sheet = max(counts, key=counts.__getitem__)
+        _write_rows(path, sheet, text)
+    return str(sheet.title)
 
 
 def _write_rows(path: Path, sheet: Any, text: Path) -> int:
     """Returns the number of rows that look like readings."""
-    sheet.reset_dimensions()  # the stated ones are often wrong
     count = width = 0
     with text.open("w", encoding="utf-8-sig") as file:
         for number, row in enumerate(sheet.iter_rows(values_only=True), 1):
