@@ -183,7 +183,8 @@ def _write_uff(output: Path, tracks: list[_Track], advance: Advance, binary: boo
     first = min(track.parts[0].start for track in tracks)
     start = datetime.fromtimestamp(first if 0 <= first < 2**35 else 0, UTC)
     functions = [(track, *item) for track in tracks for item in track.channels.items()]
-    functions.append((tracks[0], (SAMPLE, "flags"), Channel("flags", "", "")))
+    if len(tracks) == 1:  # else the flags of one would be taken for those of all
+        functions.append((tracks[0], (SAMPLE, "flags"), Channel("flags", "", "")))
     names = distinct_names([channel.name for _, _, channel in functions])
     with atomic_path(output) as scratch, scratch.open("wb") as file:
         for number, (track, place, channel) in enumerate(functions, 1):

@@ -12,7 +12,9 @@ from scipy import sparse
 from scipy.io import savemat
 
 from tests.offline.fe_files import rigs
+from tests.offline.signals import writers
 from vsense.errors import InputError, MissingExtra
+from vsense_offline.fe_files.modes import read_modes
 
 K, M, HERTZ = rigs.chain()
 
@@ -165,3 +167,20 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch, extra, module, head):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(MissingExtra, match=rf"\[{extra}\]"):
         read_one(rigs.write(tmp_path, K=head) / "K")
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_modes_from_matlab_keep_their_axes_and_directions(tmp_path, version):
+    shapes = np.arange(6.0).reshape(3, 2, 1)  # nodes, directions, modes
+    write = writers.mat_file if version == "7" else writers.mat_73_file
+    directions = np.array(["y", "rz"], object) if version == "7" else ["y", "rz"]
+    write(
+        path := tmp_path / "a",
+        phi=shapes,
+        frequency=12.0,
+        nodes=np.arange(4, 7),
+        directions=directions,
+    )
+    (modes,) = read_modes(path)
+    assert modes.labels.tolist() == [[node, axis] for node in (4, 5, 6) for axis in (2, 6)]
+    np.testing.assert_array_equal(modes.shapes, shapes.reshape(6, 1))

@@ -112,3 +112,39 @@ def test_a_missing_library_names_its_extra(path, monkeypatch):
     monkeypatch.setitem(sys.modules, "asammdf", None)
     with pytest.raises(MissingExtra, match=r"\[mdf\]"):
         read_recording(path)
+
+
+def test_the_samples_that_cutting_an_mdf_file_adds_are_left_out(path):
+    times = np.r_[-0.2 / RATE, TIME[:-2], TIME[-3] + 0.7 / RATE]
+    writers.mdf_file(path, [{"name": "probe", "samples": VALUES[:, 0], "timestamps": times}])
+    signals = read_recording(path)
+    assert signals.rate == RATE
+    np.testing.assert_array_equal(signals["probe"], VALUES[1:-1, 0])
+    assert any("left out" in note for note in signals.warnings)
+
+
+@pytest.mark.parametrize("form", ["named index", "row numbers", "text", "zone", "time of day"])
+def test_parquet_as_pandas_writes_it(path, form):
+    pandas = pytest.importorskip("pandas")
+    pytest.importorskip("pyarrow")
+    table = pandas.DataFrame({"imu": [{"x": value} for value in VALUES[:, 0]]})
+    stamps = pandas.date_range("2026-03-04", periods=1024, freq="4ms")
+    if form == "named index":
+        table.index = pandas.Index(np.arange(1024) / 250, name="elapsed")
+    elif form == "row numbers":
+        table = table.assign(time=stamps).set_axis(np.arange(1024) ** 2)
+    else:
+        texts = {"text": stamps.astype(str), "zone": stamps.astype(str) + "+01:00"}
+        table["time"] = texts.get(form, stamps.time)
+    table.to_parquet(path)
+    signals = read_recording(path)
+    assert (signals.names, signals.rate) == (("imu.x",), 250)
+    np.testing.assert_array_equal(signals["imu.x"], VALUES[:, 0])
+
+
+@pytest.mark.parametrize("kind", ["RPC III", "OpenFAST 2"])
+def test_a_file_that_ends_in_zero_bytes_is_noted(path, kind):
+    writers.ALL[kind](path, VALUES)
+    assert not any("zero bytes" in note for note in read_recording(path).warnings)
+    path.write_bytes(path.read_bytes()[:-400] + bytes(400))
+    assert any("zero bytes" in note for note in read_recording(path).warnings)

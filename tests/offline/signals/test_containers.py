@@ -9,9 +9,10 @@ import pyuff
 from tests.offline.signals import writers
 from vsense import Channel
 from vsense.cli import main
+from vsense.derived.plan import MonitorPlan
 from vsense.errors import InputError
 from vsense.flags import Flags
-from vsense_offline import read_recording
+from vsense_offline import monitor_recording, read_recording
 from vsense_offline.fe_files import variables
 from vsense_offline.signals import read_signals
 from vsense_offline.signals.binary import facts
@@ -209,3 +210,77 @@ def test_a_loggers_table_with_flags_keeps_its_units(tmp_path, label, size, form)
     rows = np.column_stack([TIME, 50 * FAST, 0 * TIME])
     np.savetxt(path := tmp_path / "a", rows, form, ",", header=f"time,{label},flags", comments="")
     np.testing.assert_allclose(read_recording(path)["a"] / size, 50 * FAST, atol=1e-6)
+
+
+def test_a_channel_keeps_its_whole_length_through_uff(tmp_path):
+    writers.mat_file(path := tmp_path / "a", short=SHORT, weld=FAST, fs=1000, unit="MPa")
+    out = tmp_path / "a.uff"
+    assert main(["export", str(path), "-o", str(out)]) == 0
+    summaries = monitor_recording(out, MonitorPlan(channels=("weld",))).summaries
+    assert [summary["good"] for summary in summaries] == [1]
+
+
+def test_matlab_73_cells_name_the_columns_of_a_matrix(tmp_path):
+    about = {"fs": 1000, "names": ["tip", "load"], "units": ["mm", "kN"], "H": FAST[:50] + 1j}
+    writers.mat_73_file(path := tmp_path / "a", data=np.column_stack([FAST, FAST]), **about)
+    signals = read_recording(path)
+    assert (signals.names, signals.rate) == (("tip", "load"), 1000)
+    np.testing.assert_allclose(signals.values, np.outer(FAST, [1e-3, 1e3]))
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_each_struct_of_an_array_describes_its_own_channel(tmp_path, capsys, version):
+    fields = "title", "data", "fs", "unit"
+    structs = ("tip", FAST, 1000, "mm"), ("heat", SLOW, 20, "V")
+    path = tmp_path / "a"
+    if version == "7":
+        writers.mat_file(path, run=np.array(list(structs), [(field, object) for field in fields]))
+    else:
+        writers.mat_73_file(path, run=[dict(zip(fields, each, strict=True)) for each in structs])
+    found = inspect(path, capsys)
+    assert [(c["rate"], c["unit"]) for c in found["channels"]] == [(1000, "m"), (20, "V")]
+    assert "'heat'" in " ".join(found["warnings"])
+    np.testing.assert_allclose(read_recording(path, "tip")["tip"], 1e-3 * FAST)
+
+
+def test_hdf5_tells_of_a_gain_and_a_link_that_it_does_not_follow(tmp_path):
+    h5py = pytest.importorskip("h5py")
+    about = {"fs": 1000, "gain": 0.25, "operator": h5py.Empty("f")}
+    writers.hdf5_file(path := tmp_path / "a", probe=(FAST, about))
+    with h5py.File(path, "a") as file:
+        file["more"] = h5py.ExternalLink("other.h5", "/x")
+    notes = " ".join(read_recording(path).warnings)
+    assert "gain = 0.25" in notes
+    assert "'more'" in notes
+
+
+def test_a_field_of_a_table_may_be_a_vector(tmp_path):
+    table = np.zeros(1000, [("time", "f8"), ("tip", "f8", 2)])
+    table["time"] = TIME
+    table["tip"] = np.outer(FAST, [1, 2])
+    writers.hdf5_file(path := tmp_path / "a", log=table)
+    np.testing.assert_array_equal(read_recording(path).values, table["tip"])
+
+
+def test_a_tdms_spectrum_is_no_channel(tmp_path):
+    spectrum = "level", FAST, {"wf_increment": 0.25, "wf_xname": "Frequency"}
+    writers.tdms_file(path := tmp_path / "a", spectrum, ("tip", FAST, {"wf_increment": 1e-3}))
+    assert read_recording(path).names == ("tip",)
+
+
+def test_a_name_with_an_equals_sign_takes_a_unit(tmp_path, capsys):
+    writers.tdms_file(path := tmp_path / "a", ("x=0.2", FAST, {"wf_increment": 1e-3}))
+    assert inspect(path, capsys, "--unit", "x=0.2=kN")["channels"][0]["unit"] == "N"
+
+
+def test_labels_with_spaces_above_a_table_with_tabs(tmp_path):
+    rows = np.column_stack([TIME, FAST])
+    np.savetxt(path := tmp_path / "a", rows, "%.6f", "\t", header="Time[s] Accel[g]", comments="")
+    np.testing.assert_allclose(read_recording(path)["Accel"], 9.80665 * FAST, atol=1e-5)
+
+
+def test_channels_that_take_turns_in_a_column_are_not_one_faster_channel(tmp_path):
+    rows = (f"{t:.3f},a,{x:.4f}\n{t:.3f},b,{-x:.4f}\n" for t, x in zip(TIME, FAST, strict=True))
+    (path := tmp_path / "a").write_text("time,sensor,value\n" + "".join(rows))
+    with pytest.raises(InputError, match="a row for each channel"):
+        read_recording(path)

@@ -213,3 +213,36 @@ ALL = NAMED | {
     "miniSEED": miniseed,
     "PEER": peer,
 }
+
+
+def mat_73_file(path, **variables):
+    """As MATLAB saves with -v7.3. A list is a cell array, or of dicts an array of structs."""
+
+    def put(group, name, value):
+        if isinstance(value, list) and isinstance(value[0], dict):
+            struct = group.create_group(name)
+            for field in value[0]:
+                refer(struct, field, [each[field] for each in value])
+            return struct
+        kind = {list: "cell", str: "char"}.get(type(value), "double")
+        if kind == "cell":
+            dataset = refer(group, name, value)
+        else:
+            array = np.uint16(list(value.encode())) if kind == "char" else np.asarray(value)
+            if np.iscomplexobj(array):
+                array = np.rec.fromarrays([array.real, array.imag], names="real,imag")
+            dataset = group.create_dataset(name, data=np.atleast_2d(array).T)
+        dataset.attrs["MATLAB_class"] = np.bytes_(kind)
+        return dataset
+
+    def refer(group, name, values):
+        references = [[put(held, str(len(held)), value).ref] for value in values]
+        return group.create_dataset(name, data=references, dtype=h5py.ref_dtype)
+
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(path, "w", userblock_size=512) as file:
+        held = file.create_group("#refs#")
+        for name, value in variables.items():
+            put(file, name, value)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file")
