@@ -30,7 +30,7 @@ def opened_sheets(
         path.open("rb") as file,  # given a path, openpyxl goes by its suffix
     ):
         if sum(member.file_size for member in zipfile.ZipFile(file).infolist()) > most:
-            raise InputError(f"{path}: unpacks to over {most >> 20:,} MiB, the limit; use CSV")
+            raise InputError(f"{path}: unpacks past the limit of {most >> 20:,} MiB; use CSV")
         book = load_workbook(file, read_only=True, data_only=True)
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         if wanted and wanted not in sheets:

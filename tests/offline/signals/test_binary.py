@@ -164,7 +164,7 @@ def test_limits_are_met_before_anything_is_unpacked(path):
         content = bytearray(path.read_bytes())
         struct.pack_into("<I", content, content.rindex(b"PK\1\2") + 24, 2 * source.MAX_BYTES)
         path.write_bytes(content)
-        with pytest.raises(InputError, match="over 1 GiB"):
+        with pytest.raises(InputError, match="the limit"):
             read_recording(path, PROBE)
 
 

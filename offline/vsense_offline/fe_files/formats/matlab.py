@@ -20,6 +20,9 @@ def contents(path: Path) -> list[Listed]:
     return listing
 
 
+hdf5_contents = contents  # a released name
+
+
 def variables(path: Path) -> list[Variable]:
     kind = HDF5 if head_bytes(path).startswith(b"MATLAB 7.3") else MATLAB
     return [
