@@ -14,6 +14,22 @@ NEGLIGIBLE = 1e-6
 HEADER = ("Channel", "Relative RMS", "FDE (Hann)", "Unflagged: relative RMS", "FDE (Hann)")
 
 
+class Trace:
+    """One signal thinned for plotting, with its peaks kept. Earlier releases' programs use it."""
+
+    def __init__(self) -> None:
+        self._envelope = Envelope(1, MOST_BINS)
+
+    def add(self, time: Array, values: Array) -> None:
+        self._envelope.add(time, values[:, None], np.zeros(len(time)))
+
+    def points(self) -> tuple[Array, Array]:
+        """Times and values: the samples, or the least and the greatest of each bin."""
+        kept = self._envelope
+        edges = [kept.low] if kept.width == 1 else [kept.low, kept.high]
+        return kept.time.repeat(len(edges)), np.hstack(edges).ravel().astype(float)
+
+
 class Comparison:
     """One channel. Its errors are taken over all rows, and again over the unflagged ones.
 

@@ -7,7 +7,7 @@ from tests.edge.models import tone
 from tests.offline.view.browser import point_at, reading, shown, tabs
 from tests.offline.view.live import until
 from vsense import Flags
-from vsense_offline.replay.comparison import Comparison
+from vsense_offline.replay.comparison import Comparison, Trace
 from vsense_offline.replay.envelope import MOST_BINS, Envelope
 from vsense_offline.replay.verdict import Verdict
 from vsense_offline.view.replay_page import write_plots
@@ -63,6 +63,14 @@ def test_no_relative_error_is_given_for_rows_that_hold_no_signal():
     comparison.add(TIME[:1000], tap + 1e-3, tap, abs(TIME[:1000] - 0.5) < 0.02)
     _, over_all, _, *unflagged = comparison.finish()
     assert float(over_all) < 0.1 and unflagged == ["-", "-"]
+
+
+def test_a_trace_keeps_its_peak_in_few_points():
+    trace = Trace()
+    trace.add(TIME, WAVE)
+    time, values = trace.points()
+    assert len(time) <= 2 * MOST_BINS
+    assert (time[values.argmax()], values.max()) == pytest.approx((200, 50), abs=0.02)
 
 
 def test_an_envelope_is_the_same_whatever_the_blocks():
