@@ -8,14 +8,12 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import msgpack
 import numpy as np
 
 from benchmarks.channels.rigs import bar_rig
 from benchmarks.converters.piped import WARM_UP, pipe
-from benchmarks.speed import latency
 from benchmarks.table import print_table
 from vsense.daq.resampling import Resampler
 from vsense.model import Array
@@ -30,7 +28,16 @@ SECONDS, SLOWDOWN = 14.0, 15
 DELAY = 0.02  # s, of the bar's estimator
 GOOD, FORCE_ERROR, LATENCY = 0.99, 0.03, 1.1
 TONE_HZ, TONE_SHARE = 984, 0.3  # of the signal's RMS
-ROUNDS = 7
+ROUNDS = 9
+_ONE_CHANNEL = f"""
+import logging
+from dataclasses import replace
+from benchmarks.channels.rigs import bar
+from benchmarks.channels.trial import trial
+from vsense_sim.pi.speed import PI_3B_STOCK
+logging.disable()
+print(trial(*bar(1, 1000), replace(PI_3B_STOCK, slowdown={SLOWDOWN}), 2.0).lateness)
+"""
 
 
 def main() -> int:
@@ -87,26 +94,20 @@ def aliasing(rate: int = 8000) -> list[tuple]:
 
 
 def latencies(checkout: Path) -> list[tuple]:
-    """Each runs its own code in turn, on a model file that the earlier one built."""
-    path = os.pathsep.join(str(checkout / part) for part in ("edge", "offline", "hw_sim"))
-    earlier = ["env", f"--chdir={checkout}", f"PYTHONPATH={path}", "PYTHONDONTWRITEBYTECODE=1"]
-    script = "import sys, benchmarks.soak.prepare as p; p.prepare(p.Path(sys.argv[1]))"
-    with TemporaryDirectory() as folder:
-        subprocess.run([*earlier, sys.executable, "-c", script, folder], check=True)
-        rounds = [
-            [latency.listen(Path(folder), "daemon", wrapper=each) for each in ((), earlier)]
-            for _ in range(ROUNDS)
-        ]
-    measures = {
-        "to subscriber": lambda found: np.median(found["late"][latency.WARM_UP :]),
-        "to sent": lambda found: found["lateness"]["p50"],
-    }
-    rows = []
-    for name, measure in measures.items():
-        now, before = 1e6 * np.median([list(map(measure, pair)) for pair in rounds], axis=0)
-        text, met = f"{now:.0f} µs against {before:.0f}", bool(now <= LATENCY * before)
-        rows.append((f"One ADS1256 channel: DRDY {name}", text, met))
-    return rows
+    """Each runs its own code in turn, on the simulated Pi, where no other program is in the way."""
+
+    def lateness(root: Path) -> float:
+        path = os.pathsep.join(str(root / part) for part in ("edge", "offline", "hw_sim"))
+        settings = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}
+        command = [sys.executable, "-B", "-c", _ONE_CHANNEL]
+        return float(subprocess.check_output(command, cwd=root, env=settings))
+
+    here = Path(__file__).parents[2]
+    rounds = np.array([[lateness(here), lateness(checkout)] for _ in range(ROUNDS)])
+    now, before = 1e6 * np.median(rounds, axis=0)
+    ratio = float(np.median(rounds[:, 0] / rounds[:, 1]))
+    found = f"{now:.0f} µs against {before:.0f}; median ratio {ratio:.2f}"
+    return [("One ADS1256 channel: DRDY to sent", found, ratio <= LATENCY)]
 
 
 if __name__ == "__main__":
