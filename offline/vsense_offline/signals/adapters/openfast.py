@@ -35,7 +35,7 @@ def load(path: Path) -> Iterator[LoadedChannel]:
     if held < length:
         warnings.warn(f"it is cut short, at {held} of {length} samples", stacklevel=1)
     data = take(number, held * count).reshape(held, count)
-    warn_of_zeros(~data.any(axis=1))
+    warn_of_zeros(np.count_nonzero(data, axis=1) == 0)
     start, step = clock if times is None else (0.0, None)
     for index in range(count):
         values = (data[:, index] - offsets[index]) / slopes[index]
