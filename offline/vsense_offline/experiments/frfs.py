@@ -49,12 +49,13 @@ class FrfTest:
         step = np.ptp(hz) / (len(hz) - 1)
         random = np.random.default_rng(self.force)
         phases = np.exp(2j * np.pi * random.random(len(hz)))
-        skirts = (hz / hz.clip(band[0], band[1]).clip(1e-300)).clip(1e-9)
+        inside = hz.clip(band[0], band[1])
+        skirts = (hz / inside.clip(1e-300)).clip(1e-9)
         amplitude = (np.minimum(skirts, 1 / skirts) ** 4).clip(OUTSIDE_THE_BAND)
         frfs = np.column_stack([np.ones(len(hz)), CubicSpline(self.hz, self.frfs)(hz)])
         lines = (amplitude * phases)[:, None] * frfs
         for column, noise in enumerate(self._noises(), 1):
-            size = np.sqrt(np.interp(hz, self.hz, noise))
+            size = np.sqrt(np.interp(inside, self.hz, noise))  # an analyser's force may end there
             lines[:, column] += size * np.exp(2j * np.pi * random.random(len(hz)))
         lines[(hz == 0) | (hz >= rate / 2)] = 0
         count = min(round(rate / step), LONGEST_MULTISINE)

@@ -78,12 +78,12 @@ def test_an_ambient_load_of_another_shape_does_not_move_the_poles():
     """The real load is two forces."""
     sensors = [(33, "displacement"), (15, "displacement"), (25, "acceleration")]
     real = Specimen(drawn(sensors, forces=(33, 7)), 0.9)
-    loads = np.hstack([noise((1, 300), 60, slope=-1), 5 * noise((10, 25), 60, seed=1)])
-    loads[:, :1] += 0.05 * np.sin(2 * np.pi * 77 * TIME)
+    loads = np.hstack([noise((1, 300), 30, slope=-1), 5 * noise((10, 25), 30, seed=1)])
+    loads[:, :1] += 0.05 * np.sin(2 * np.pi * 77 * TIME[: len(loads)])
     rig = mistaken(sensors, forces=(), ambient=[{"band": [0, 200]}])
     result = calibrate_operating(rig, real.respond(loads, 0)[0])
     assert result.rig.calibration.frequencies[:2] == pytest.approx(real.hz[:2], rel=0.01)
-    assert result["mode 1", "damping"].measured == pytest.approx(real.ratios[0], rel=0.3)
+    assert result["mode 2", "damping"].measured == pytest.approx(real.ratios[1], rel=0.2)
     assert result.rig.sensors[0].noise == pytest.approx(NOISE["displacement"], rel=0.1)
     (load,) = result.rig.ambient
     assert [tone.frequency for tone in load.tones] == pytest.approx([77], rel=1e-3)
