@@ -53,7 +53,8 @@ def design_rig(rig: Rig, announce: Announce | None = None) -> Design:
             return _smoother(rig, known, rig.estimator)
         assert isinstance(known, LinearModel)  # learning refuses the paper's method
         record = recorded_motion(rig.estimator, known.sensors, rig.sample_rate)
-        return _assemble(rig, known, tune_newmark(known.problem, rig.estimator, record))
+        tuned = tune_newmark(known.problem, rig.estimator, record)
+        return _assemble(rig, known, replace(tuned, notes=()), tuned.notes)
     except DesignError as error:
         raise DesignError(f"{rig.name}: {error}") from None
 
@@ -95,7 +96,7 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
 
 
 def _assemble(
-    rig: Rig, known: LinearModel | Learned, tuned: Tuned, advice: Sequence[str] = ()
+    rig: Rig, known: LinearModel | Learned, tuned: Tuned, last_notes: Sequence[str]
 ) -> Design:
     compiled = tuned.compiled
     factor = (Channel(STIFFNESS, STIFFNESS, ""),) if rig.tracking else ()
@@ -140,7 +141,7 @@ def _assemble(
         frequencies=known.frequencies,
         mode_hz=mode_hz,
         mode_shapes=shapes,
-        notes=(*known.notes, *tuned.notes, *elsewhere_note(elsewhere), *advice),
+        notes=(*known.notes, *tuned.notes, *elsewhere_note(elsewhere), *last_notes),
         l_curve=tuned.l_curve,
         by_delay=tuned.by_delay,
         by_frequency=tuned.by_frequency,
