@@ -30,8 +30,8 @@ test-bookworm: $(VENV)-bookworm/.base
 	$(VENV)-bookworm/bin/pytest -n 2 tests/edge
 
 # The workstation's side from end to end, on the lowest versions that pyproject.toml allows.
-OLDEST_TESTS ?= tests/test_tutorial.py tests/test_examples.py tests/offline/learning \
-	tests/offline/locating tests/offline/numerics
+OLDEST_TESTS ?= tests/test_examples.py tests/offline/commands tests/offline/learning/test_recipes.py \
+	tests/offline/locating/test_roving.py tests/offline/maps/test_stress_map.py
 test-oldest: $(VENV)-oldest/.offline
 	OPENBLAS_NUM_THREADS=1 $(VENV)-oldest/bin/pytest -n 2 --dist worksteal $(OLDEST_TESTS)
 
