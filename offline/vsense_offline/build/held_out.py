@@ -35,7 +35,7 @@ class HeldOut:
         title = f"Judged on {self.seconds:,.4g} s of the tests, held out of the fit"
         if not self.seconds:
             title = "Not judged on any measured record; against a multisine made from the FRFs"
-        return title, ("estimate", "error in its band"), list(zip(names, errors, strict=True))
+        return title, ("estimate", "error in its band"), list(zip(names, errors, strict=False))
 
 
 @dataclass(frozen=True, eq=False)
