@@ -173,7 +173,7 @@ def _tick_per_cents(plot: Any, errors: Array) -> None:
 
 
 def _draw_errors(plot: Any, model: Model, x: Array, errors: Array) -> None:
-    names = model.names
+    names = model.names[: errors.shape[1]]  # a tracked stiffness has no curve
     named = len(names) if len(names) <= NAMED_CURVES else min(len(model.forces) + 1, NAMED_CURVES)
     for index, (name, error) in enumerate(zip(names, errors.T, strict=True)):
         style = (
