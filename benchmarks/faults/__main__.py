@@ -1,13 +1,15 @@
 """The flags, stated errors and verdicts of this version, beside the flags of release fe73722.
 
 Run as `python -m benchmarks.faults [flags] [scale] [detectors] [verdicts] [speed]`, in a git
-checkout. All of it takes about three minutes. Set OPENBLAS_NUM_THREADS=1.
+checkout. All of it takes about three minutes. Set OPENBLAS_NUM_THREADS=1. The limits were set on
+the records that SEED=0 gives, so the default is another seed.
 """
 
 import os
 import subprocess
 import sys
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,6 +29,7 @@ from vsense_offline import replay_arrays
 
 RELEASE = "fe73722"
 ROOT = Path(__file__).parents[2]
+SEED = 100 * int(os.environ.get("SEED", "1"))
 CAUGHT = 0.85  # of a fault's rows flagged; a survey may come a long window late
 WRONG = 6  # times a row's stated error
 
@@ -180,7 +183,10 @@ def main() -> None:
     with TemporaryDirectory() as scratch:
         release = subprocess.check_output(["git", "archive", RELEASE, "edge"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", scratch], input=release, check=True)
-        benches = [Bench(name, each, Path(scratch)) for name, each in structures().items()]
+        benches = [
+            Bench(name, replace(each, seed=SEED), Path(scratch))
+            for name, each in structures().items()
+        ]
         for name in sys.argv[1:] or REPORTS:
             REPORTS[name](benches, Path(scratch))
 

@@ -24,6 +24,7 @@ class Structure:
     rig: Rig
     elsewhere: float  # m along the beam: a place where the rig names no force
     outputs_only: bool = False  # the forces stand for an ambient load, and are not estimated
+    seed: int = 0  # of its loads, its noise and its faults; a multiple of 100
 
     @cached_property
     def model(self) -> Model:
@@ -48,7 +49,7 @@ class Structure:
         fade = 200 * self.rig.dt
         return [
             faded(random((force.band[0], widened * force.band[1]), force.rms, seed), fade)
-            for seed, force in enumerate(self.rig.forces)
+            for seed, force in enumerate(self.rig.forces, self.seed)
         ]
 
     def respond(self, loads: Sequence[Load], rig: Rig | None = None) -> tuple[Array, Array]:
@@ -73,7 +74,7 @@ class Structure:
         first = self.rig.forces[0]
         other = replace(first, name="other", at=_place(self.elsewhere))
         rig = replace(self.rig, forces=[other, *self.rig.forces])
-        load = faded(random(first.band, first.rms, seed=99), 200 * rig.dt)
+        load = faded(random(first.band, first.rms, seed=self.seed + 99), 200 * rig.dt)
         return self.respond([load, *self.loads], rig)
 
     @cached_property

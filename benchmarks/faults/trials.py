@@ -92,7 +92,7 @@ def _sensor_faults(
 ) -> Iterator[tuple[str, slice, Array]]:
     size = good.std()
     usual = (structure.model.prediction_std or 10 * structure.noise)[0]
-    white = np.random.default_rng(1).standard_normal(ROWS)
+    white = np.random.default_rng(structure.seed + 1).standard_normal(ROWS)
     one, ten, onward = slice(ONSET, ONSET + 1), slice(ONSET, ONSET + 10), slice(ONSET, ROWS)
     yield "small spike", one, good + 20 * usual
     yield "large spike", one, good + 30 * size
@@ -127,7 +127,7 @@ def _impacts(structure: Structure, width: float) -> tuple[Array, Array]:
 
 def _noise(structure: Structure) -> Array:
     shape = ROWS, len(structure.noise)
-    return structure.noise * np.random.default_rng(0).standard_normal(shape)
+    return structure.noise * np.random.default_rng(structure.seed).standard_normal(shape)
 
 
 def _period(structure: Structure) -> float:
