@@ -13,7 +13,7 @@ from math import hypot, inf, sqrt
 
 import numpy as np
 
-from vsense.estimation.innovations import weighting
+from vsense.estimation.innovations import weighting, whitening
 from vsense.estimation.windows import Windows
 from vsense.model import Array, Model
 
@@ -25,7 +25,8 @@ _KEPT = 16  # windows of totals, at most
 class ErrorScale:
     """A moving sum of each sample's power: the squared length of its weighted innovations.
 
-    A sample whose innovations are over `jump` times the RMS before it is a jump; 0 finds none.
+    A sample whose innovations are over `jump` times the RMS before it, both weighted and merely
+    whitened, is a jump. A `jump` of 0 finds none.
     """
 
     def __init__(self, model: Model, jump: float) -> None:
@@ -34,8 +35,9 @@ class ErrorScale:
         self._length = model.lag + Windows.of(model).short
         self._jump = jump**2 or inf
         # A large load may show on one axis alone, but the noise on the others stays spread out.
-        self._spread = 2 / 3 * (1 - 1 / len(model.sensors)) * min(self._usual, 1.0)
-        self._least_jump = self._jump * (self._usual - self._spread)
+        self._spread = 2 / 3 * (1 - 1 / len(model.sensors))
+        self._least_jump = self._jump * (1 - self._spread) * min(self._usual, 1.0)
+        self._whitening = whitening(model)
         self.reset()
 
     def reset(self) -> None:
@@ -51,7 +53,7 @@ class ErrorScale:
         jumped = False
         if power > self._least_jump:
             power = min(power, _LARGEST_POWER)
-            jumped = power > self._jump * (self._mean() - self._spread)
+            jumped = self._is_jump(power, self._mean(), innovations)
         totals, length = self._totals, self._length
         totals.append(total := totals[-1] + power)
         excess = (total - totals[-1 - length]) / length - self._usual
@@ -68,7 +70,8 @@ class ErrorScale:
         if present and self._stds:
             size = hypot(*(value / std for value, std in zip(innovations, self._stds, strict=True)))
             power = self._usual * size**2 / present
-        return self.add([0.0] * len(innovations), power)
+        jumped = power > self._jump * max(self._mean(), self._usual)
+        return self.add([0.0] * len(innovations), power)[0], jumped
 
     def extend(self, innovations: Array) -> tuple[Array, list[int]]:
         """`add` for each of one or more rows. The jumps are row numbers, and last the count."""
@@ -83,8 +86,15 @@ class ErrorScale:
         means = np.maximum((totals[length:] - totals[:-length]) / length, self._usual)
         jumps = []
         if may_jump:
-            jumps = np.flatnonzero(powers > self._jump * (means[:-1] - self._spread)).tolist()
+            large = np.flatnonzero(powers > self._least_jump / self._usual * means[:-1]).tolist()
+            jumps = [k for k in large if self._is_jump(powers[k], means[k], innovations[k])]
         return np.sqrt(means[1:] - self._usual + 1), [*jumps, len(powers)]
+
+    def _is_jump(self, power: float, mean: float, innovations: list[float] | Array) -> bool:
+        limit = self._jump * (max(mean / self._usual, 1.0) - self._spread)
+        if power <= limit * min(self._usual, 1.0):
+            return False
+        return bool(np.mean((innovations @ self._whitening) ** 2) > limit)
 
     def _mean(self) -> float:
         return (self._totals[-1] - self._totals[-1 - self._length]) / self._length

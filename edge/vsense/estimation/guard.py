@@ -11,6 +11,7 @@ from vsense.estimation.history import History
 from vsense.estimation.holds import CLIPPED, FILLED, MISMATCH, SETTLING, STUCK, HoldTimer
 from vsense.estimation.limits import FaultLimits
 from vsense.estimation.mismatch import Expected, rms
+from vsense.estimation.slow_error import SlowError
 from vsense.estimation.watch import SensorHealth, Watch
 from vsense.model import Array, Model
 
@@ -30,6 +31,7 @@ class Guard:
         self.timer = HoldTimer(model)
         self.watches = [Watch(model, index, limits) for index in range(len(model.sensors))]
         self.detections = Counter[str]()  # by the name of the first detector that fired
+        self.slow_error = SlowError(model)
         self._expected = Expected(model, limits)
         self._windows = windows = self._expected.windows
         stillness = int(min(self.watches[0].patience, _LONGEST_STILLNESS))
@@ -43,6 +45,7 @@ class Guard:
         """The estimator is at rest before the sample `seq`."""
         self.history.clear()
         self.timer.clear()
+        self.slow_error.floor = 1.0
         self.timer.hold(SETTLING, seq + 1)  # one sample cannot tell rest from a zero crossing
         for watch in self.watches:
             watch.follow(nan)
@@ -127,7 +130,9 @@ class Guard:
         periods = min(long, seq + 1 - self._valid_from)
         if seq < timer.explained_until:
             self._survey_at = min(self._survey_at, timer.explained_until)
-        elif self._detects(When.ALWAYS, periods):
+            return
+        self.slow_error.update(seq, self.history.last(periods).innovations)
+        if self._detects(When.ALWAYS, periods):
             timer.disturb(MISMATCH, seq, explains=False)
             timer.hold(MISMATCH, seq + _WINDOWS_HELD * periods + 1)
 

@@ -12,7 +12,7 @@ import numpy as np
 from vsense.estimation.gaps import correctable
 from vsense.estimation.history import History
 from vsense.estimation.limits import MAX_GAP
-from vsense.estimation.transient import has_passed, is_dying
+from vsense.estimation.transient import has_passed, is_unsteady
 from vsense.estimation.windows import Windows
 from vsense.flags import Flags
 from vsense.model import Array, Model
@@ -137,7 +137,7 @@ class HoldTimer(Holds):
         recent = history.last(self._windows.long)
         early = np.transpose(self._states_after)
         passed = has_passed(self.model, periods, early, state(), recent.values)
-        if passed and not is_dying(self.model, recent.innovations[-self._windows.short :]):
+        if passed and not is_unsteady(self.model, recent.innovations[-periods:]):
             self._check_at = inf
             return True
         self._check_at = end = seq + max(periods // 8, self._windows.short // 2)

@@ -6,6 +6,7 @@ Innovations are measured in their designed size throughout, and loads in their s
 """
 
 from functools import cached_property
+from math import comb
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +25,7 @@ _BEFORE_JUMP = 2  # rows in which a fault may have begun without yet being a jum
 _OUTLIER_STEPS = 5  # rows in which an outlier may change the reading
 _USABLE = 0.25  # of an estimate's size: a larger error leaves it of little use
 _SLACK = 3  # times a stated error: a design that is rough to begin with is allowed this much
-_ZIGZAG = 0.5  # of the readings' scatter: white noise has all of it, and motion in the band little
-_ZIGZAG_BAND = 0.25  # cycles a sample: in a band that reaches higher, real motion zigzags too
+_ZIGZAG = 0.25  # of the readings' scatter: white noise has all of it, and an impact under 0.2
 _AVERAGED = 10  # samples in the RMS by which a burst is measured
 _SCATTER = 0.6  # of `mismatch`: how far such an RMS strays above a steady level
 _RINGING = 3  # short windows for which the innovations may ring after a pulse
@@ -37,6 +37,7 @@ _PER_PEAK = 0.4
 _MOST_NOISE = 10  # times that stated; a rig's `noise` is seldom further out
 _MOST_LOAD = 50  # times that stated; a wrong unit is likelier than more
 _SPARE = 0.4  # of `mismatch`: the limit where spare sensors check one another
+_AMBIENT = 1.75  # times that: an ambient load is never spread quite as the rig states
 _TRACKED = 2.5  # times that: a tracked stiffness is often out by twice its stated error
 _ALTERNATING = 0.35  # of a force; white noise has 0.61
 
@@ -50,7 +51,9 @@ class Expected:
     def __init__(self, model: Model, limits: FaultLimits) -> None:
         self.model = model
         self.windows = Windows.of(model)
-        self.top = model.band[1] / model.sample_rate if model.band else 0.0  # cycles a sample
+        top = model.band[1] / model.sample_rate if model.band else 0.2  # cycles a sample
+        # Motion at the band's top zigzags too. This is twice the share that `white_noise` finds.
+        self.zigzag = max(_ZIGZAG, 2 * (2 * np.sin(np.pi * top)) ** 4 / np.sqrt(comb(8, 4)))
         self.limit = limits.mismatch
         self.whitening = whitening(model)
         self.bands = limits.largest_changes(model)
@@ -60,13 +63,18 @@ class Expected:
         self.relative_errors = stds / self.rms
         self.knows_load = bool(len(self.rms) and np.isfinite(self.rms).all())
         self.sensitivity = model.extras.get(SENSITIVITY)
-        # An ambient load can move every sensor, so none is spare.
-        self.has_spare = (
-            self.knows_load
-            and len(model.sensors) > len(model.forces)
-            and not has_ambient_load(model)
-            and "prediction_covariance" in model.extras
-        )
+        self.disagreement = self._disagreement_limit()
+
+    def _disagreement_limit(self) -> float:
+        """Infinite if the sensors cannot check one another."""
+        model = self.model
+        if not (self.knows_load and "prediction_covariance" in model.extras):
+            return np.inf
+        if len(model.sensors) <= max(len(model.forces), 1):
+            return np.inf
+        if self.sensitivity is not None:
+            return self.limit * _SPARE * _TRACKED
+        return self.limit * _SPARE * (_AMBIENT if has_ambient_load(model) else 1)
 
     def load(self, values: Array) -> float:
         """The estimates' RMS over that stated, or 0 if none is stated."""
@@ -147,12 +155,12 @@ def is_frozen(recent: Recent, expected: Expected) -> bool:
 def is_rough(recent: Recent, expected: Expected) -> bool:
     """Since the jump, a sensor's readings zigzag by far more than they did before it."""
     rows = _BEFORE_JUMP + expected.windows.brief
-    if len(recent.readings) < 2 * rows or expected.top > _ZIGZAG_BAND:
+    if len(recent.readings) < 2 * rows:
         return False
     since = recent.readings[-rows:]
-    zigzag = white_noise(since[_BEFORE_JUMP:])
-    usual = np.maximum(white_noise(recent.readings[:-rows]), expected.model.prediction_std)
-    return bool(((zigzag > expected.limit * usual) & (zigzag > _ZIGZAG * since.std(axis=0))).any())
+    zigzag = white_noise(since[_BEFORE_JUMP:], order=4)
+    usual = np.maximum(white_noise(recent.readings[:-rows], order=4), expected.model.prediction_std)
+    return bool((zigzag > np.maximum(expected.limit * usual, expected.zigzag * since.std(0))).any())
 
 
 def is_burst(recent: Recent, expected: Expected) -> bool:
@@ -187,12 +195,11 @@ def is_misfit(recent: Recent, expected: Expected) -> bool:
 
 def is_disagreement(recent: Recent, expected: Expected) -> bool:
     """Spare sensors stay at odds. A wrong model can spoil the forces and show only slightly so."""
-    if not expected.has_spare or 2 * len(recent.values) < expected.windows.long:
+    if expected.disagreement == np.inf or 2 * len(recent.values) < expected.windows.long:
         return False
-    limit = expected.limit * _SPARE * (1 if expected.sensitivity is None else _TRACKED)
     whitened = recent.innovations @ expected.whitening
     whitened -= whitened.sum(axis=0) / len(whitened)  # an offset that is still being learned
-    return _stays_above(limit, whitened, recent, expected)
+    return _stays_above(expected.disagreement, whitened, recent, expected)
 
 
 def _stays_above(limit: float, whitened: Array, recent: Recent, expected: Expected) -> bool:
@@ -261,6 +268,6 @@ def typical(rows: Array) -> Array:
     return np.asarray(np.partition(abs(rows), middle, axis=0)[middle] / NORMAL_MEDIAN)
 
 
-def white_noise(rows: Array) -> Array:
-    """For each column, the RMS of white noise with the same typical second differences."""
-    return np.asarray(typical(np.diff(rows, 2, axis=0)) / np.sqrt(6))
+def white_noise(rows: Array, order: int = 2) -> Array:
+    """For each column, the RMS of white noise with the same typical differences of this order."""
+    return np.asarray(typical(np.diff(rows, order, axis=0)) / np.sqrt(comb(2 * order, order)))

@@ -182,7 +182,9 @@ class Runner:
             values = estimator.advance(readings)
         except (TypeError, ValueError, OverflowError, StructError):
             raise wrong_sample(self.model, readings) from None
-        self.error_scale, jumped = self._scale.add(innovations)
+        scale, jumped = self._scale.add(innovations)
+        floor = guard.slow_error.floor
+        self.error_scale = scale if scale > floor else floor
         due = jumped or self.seq >= guard.due
         for watch, reading in zip(guard.watches, readings):  # noqa: B905
             if abs(reading - watch.last) <= watch.band:
@@ -231,7 +233,7 @@ class Runner:
             part = slice(first, first + stable)
             steps.values[part] = stretch.values[:stable]
             steps.error_scale[part], jumps = self._scale.extend(stretch.errors[:stable])
-            self._flag(rows, stretch, jumps, steps.flags[part])
+            self._flag(rows, stretch, jumps, steps.flags[part], steps.error_scale[part])
             self.error_scale = steps.error_scale.item(part.stop - 1)
         if stable == count:
             return count
@@ -246,6 +248,7 @@ class Runner:
         stretch: Stretch,
         jumps: list[int],
         flags: NDArray[np.uint8],
+        scales: Array,
     ) -> None:
         """Fill in the flags of a stretch, from one review to the next."""
         guard, count, start = self._guard, len(flags), 0
@@ -258,6 +261,8 @@ class Runner:
             stop = min(row + 1, count)
             guard.history.extend(table[start:stop])
             flags[start:stop] = self.flags
+            if guard.slow_error.floor > 1:
+                scales[start:stop] = np.maximum(scales[start:stop], guard.slow_error.floor)
             self.seq += stop - start - 1
             if row < count:
                 self._review(row == jump, partial(self.estimator.state_within, stretch, stop))
@@ -294,9 +299,10 @@ class Runner:
         if recovery := estimator.gaps.recovery:
             guard.timer.recover(self.seq, recovery)
         if present == len(inputs) and max(spreads) == 1:
-            self.error_scale, jumped = self._scale.add(innovations)
+            scale, jumped = self._scale.add(innovations)
         else:
-            self.error_scale, jumped = self._scale.add_partial(innovations, present)
+            scale, jumped = self._scale.add_partial(innovations, present)
+        self.error_scale = max(scale, guard.slow_error.floor)
         guard.history.add([watch.last for watch in guard.watches], innovations, values)
         self._review(jumped, estimator.state.copy)
         self.seq += 1

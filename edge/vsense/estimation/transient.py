@@ -16,7 +16,9 @@ from vsense.model import Array, Model
 
 _SETTLED = 0.01  # of an estimate's size, or else its stated error: a smaller transient has passed
 _SETTLED_UNSTATED = 0.05  # where the model states no error
-_LARGE = 3  # times the designed size of the innovations
+_LARGE = 1.3  # times the designed size of the innovations: more than they scatter
+_PARTS = 4  # of the window, whose RMS are compared
+_LEVEL = 1.7  # the largest of them over the least: a steady load seldom scatters more
 _DOUBLINGS = 8  # of the periods looked ahead, since a transient passes through zero
 
 
@@ -45,11 +47,10 @@ def has_passed(model: Model, periods: int, early: Array, present: Array, values:
     )
 
 
-def is_dying(model: Model, innovations: Array) -> bool:
-    """Whether the innovations are still large, and have half the power in their later half."""
-    if not model.prediction_std:
+def is_unsteady(model: Model, innovations: Array) -> bool:
+    """Whether the innovations are still large, and have yet to level off as under a steady load."""
+    if not model.prediction_std or len(innovations) < _PARTS:
         return False
-    earlier, later = (np.mean(half**2, axis=0) for half in np.array_split(innovations, 2))
-    return bool(
-        ((later > np.square(model.prediction_std) * _LARGE**2) & (2 * later < earlier)).any()
-    )
+    parts = np.array_split(innovations / model.prediction_std, _PARTS)
+    sizes = np.sqrt([np.mean(part**2, axis=0).max() for part in parts])
+    return bool(sizes[-1] > _LARGE and sizes.max() > _LEVEL * sizes.min())
