@@ -21,6 +21,9 @@ ANCHOR_COUNTS = (9, 17, 33)  # each holds the one before as every other anchor
 HARMLESS = 0.3  # of an estimate's stated error: what the interpolation may add, in quadrature
 FINER = 8  # how much better the whole set does than half of it; in the limit, 16
 CHECKED_FREQUENCIES = 1500  # across the band, at which an interpolated matrix is judged
+# Of the factor. The plan takes the load as steady, but traffic shows the stiffness only now and
+# then: on a bridge with a lorry every 9 s, the factor strayed by about this much.
+LEAST_AMBIENT_ERROR = 0.007
 
 Motion = Callable[[Array], Complex]  # from Hz to amplitude densities: (hz, sensors, parts)
 
@@ -42,6 +45,8 @@ class Tracked:
             return np.vstack([power(motion(piece)) for piece in pieces])
 
         plan = plan_tracking(spectra, problem.band, problem.rate, wish)
+        if len(problem.ambient_bands):
+            plan = replace(plan, error=max(plan.error, LEAST_AMBIENT_ERROR))
         # Frequencies go with the root of the factor, and their range has an RMS of 1/√2 of its end.
         allowed = float(np.hypot(problem.frequency_error, np.sqrt(2) * plan.error / 2))
         return cls(replace(problem, frequency_error=allowed), plan, motion)
