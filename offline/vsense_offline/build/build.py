@@ -109,7 +109,8 @@ def _assemble(
     extras["checked"] = calibrated if linear else "learned"
     elsewhere = {}
     if linear and rig.outputs and not rig.ambient:
-        extras["elsewhere"] = elsewhere = errors_elsewhere(rig, linear, compiled)
+        elsewhere, extras["slow_errors"] = errors_elsewhere(rig, linear, compiled)
+        extras["elsewhere"] = elsewhere
     # The Wiener designer's state has no modes in it, so the drawing is fitted to it.
     fitted = tuned.smoother if not len(compiled.displacement) else None
     motion = replace(fitted, compiled=compiled) if fitted else compiled.displacement
