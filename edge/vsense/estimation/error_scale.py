@@ -33,6 +33,10 @@ class ErrorScale:
         self._filter, self._usual = weighting(model)  # a sample's power as designed
         self._stds = model.prediction_std if min(model.prediction_std, default=0) > 0 else ()
         self._length = model.lag + Windows.of(model).short
+        self._before = -1 - self._length  # the place of the total before the window
+        self._kept = _KEPT * self._length
+        self._unexplained = 1 - self._usual  # added, so that the designed power gives 1
+        self._step = self._filter.step
         self._jump = jump**2 or inf
         # A large load may show on one axis alone, but the noise on the others stays spread out.
         self._spread = 2 / 3 * (1 - 1 / len(model.sensors))
@@ -42,24 +46,27 @@ class ErrorScale:
 
     def reset(self) -> None:
         """As if the samples so far had been as designed."""
+        self.floor = 1.0  # the least factor that `add` gives
         self._filter.reset()
         # The running total of the powers, after each of the latest samples.
         self._totals = array("d", (self._usual * np.arange(self._length + 1)).tobytes())
 
     def add(self, innovations: list[float], power: float | None = None) -> tuple[float, bool]:
         """Take one sample's innovations. Returns the factor, and whether they are a jump."""
-        filtered = self._filter.step(innovations)
-        power = filtered if power is None else power
+        size = self._step(innovations)
+        if power is None:
+            power = size * size
         jumped = False
         if power > self._least_jump:
             power = min(power, _LARGEST_POWER)
             jumped = self._is_jump(power, self._mean(), innovations)
-        totals, length = self._totals, self._length
+        totals = self._totals
         totals.append(total := totals[-1] + power)
-        excess = (total - totals[-1 - length]) / length - self._usual
-        if len(totals) > _KEPT * length:
+        variance = (total - totals[self._before]) / self._length + self._unexplained
+        if len(totals) > self._kept:
             self._trim()
-        return sqrt(1 + excess) if excess > 0 else 1.0, jumped
+        floor = self.floor
+        return sqrt(variance) if variance > floor * floor else floor, jumped
 
     def add_partial(self, innovations: list[float], present: int) -> tuple[float, bool]:
         """`add` in and after a gap, with zeros for all but the `present` readings.
@@ -80,7 +87,7 @@ class ErrorScale:
             np.minimum(powers, _LARGEST_POWER, out=powers)
         self._totals.frombytes((powers.cumsum() + self._totals[-1]).tobytes())
         totals = np.frombuffer(self._totals[-length - len(powers) - 1 :])
-        if len(self._totals) > _KEPT * length:
+        if len(self._totals) > self._kept:
             self._trim()
         # Before each row, and after the last.
         means = np.maximum((totals[length:] - totals[:-length]) / length, self._usual)
@@ -97,9 +104,9 @@ class ErrorScale:
         return bool(np.mean((innovations @ self._whitening) ** 2) > limit)
 
     def _mean(self) -> float:
-        return (self._totals[-1] - self._totals[-1 - self._length]) / self._length
+        return (self._totals[-1] - self._totals[self._before]) / self._length
 
     def _trim(self) -> None:
         """Count from zero again, so that the totals keep their digits."""
-        totals = np.frombuffer(self._totals[-1 - self._length :])
+        totals = np.frombuffer(self._totals[self._before :])
         self._totals = array("d", (totals - totals[0]).tobytes())

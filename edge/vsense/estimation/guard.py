@@ -12,7 +12,7 @@ from vsense.estimation.holds import CLIPPED, FILLED, MISMATCH, SETTLING, STUCK, 
 from vsense.estimation.limits import FaultLimits
 from vsense.estimation.mismatch import Expected, rms
 from vsense.estimation.slow_error import SlowError
-from vsense.estimation.watch import SensorHealth, Watch
+from vsense.estimation.watch import SensorHealth, Watch, follow_rows
 from vsense.model import Array, Model
 
 _WINDOWS_HELD = 4  # a slight mismatch shows only while the motion is large
@@ -23,8 +23,8 @@ _LONGEST_STILLNESS = 2**14  # periods of it that are kept for the detectors
 
 class Guard:
     """`timer.flags` are those of the present period, provided that `review` is called for it if
-    it is `due`, if its innovations are a jump, or if a sensor has been still up to its watch's
-    `look`. Other periods cost nothing, so the rules are the same for one sample and for a block.
+    it is `due`, if its innovations are a jump, or if a `look` at the sensors calls for it.
+    Other periods cost nothing, so the rules are the same for one sample and for a block.
     """
 
     def __init__(self, model: Model, limits: FaultLimits) -> None:
@@ -50,6 +50,8 @@ class Guard:
         for watch in self.watches:
             watch.follow(nan)
         self.due: float = 0
+        self.followed = seq  # the watches know the periods before this one
+        self.look_at: float = seq  # the first in which a sensor could need examining
         self._started = self._summed_to = self._valid_from = seq
         self._resting = True
         self._jumped_at = -inf
@@ -62,6 +64,20 @@ class Guard:
             self.timer.explain(FILLED, seq + self.timer.brief)
         if mark & (CLIPPED | STUCK):
             self.timer.disturb(mark & (CLIPPED | STUCK), seq)
+
+    def catch_up(self, seq: int) -> None:
+        """Bring the watches up to date, so that the caller can have them follow `seq` itself."""
+        if seq > self.followed:
+            follow_rows(self.watches, self.history.last(seq - self.followed).readings)
+            self.followed = seq
+        self.look_at = seq
+
+    def look(self, seq: int) -> bool:
+        """Whether a sensor needs examining in this period, which is already in `history`."""
+        self.catch_up(seq + 1)
+        wait = min(watch.look - watch.still for watch in self.watches)
+        self.look_at = seq + min(wait, self._windows.long)
+        return wait <= 0
 
     def review(self, seq: int, jumped: bool, state: Callable[[], Array]) -> None:
         """The period is already in `history`. `state` gives the estimator's after it."""
@@ -127,6 +143,7 @@ class Guard:
         """Look for a lasting mismatch, unless a known cause is spoiling the predictions."""
         timer, long = self.timer, self._windows.long
         self._survey_at = seq + long
+        self.history.trim()
         periods = min(long, seq + 1 - self._valid_from)
         if seq < timer.explained_until:
             self._survey_at = min(self._survey_at, timer.explained_until)

@@ -26,19 +26,18 @@ class History:
         self._width = 2 * self._sensors + len(model.estimates)
         self._pack = Struct(f"{2 * self._sensors}d").pack
         self._row = 8 * self._width  # bytes
-        self._full = 4 * depth * self._row
         self._bytes = bytearray()
 
     def add(self, readings: Sequence[float], innovations: list[float], values: Array) -> None:
-        if len(self._bytes) > self._full:
-            del self._bytes[: -self.depth * self._row]
         self._bytes += self._pack(*readings, *innovations) + values.tobytes()
 
     def extend(self, rows: Array) -> None:
         """Each row has a period's readings, innovations and values."""
-        if len(self._bytes) > self._full:
-            del self._bytes[: -self.depth * self._row]
         self._bytes += rows.tobytes()
+
+    def trim(self) -> None:
+        """Drop what is older than `depth`. Adding never does, so call this now and then."""
+        del self._bytes[: -self.depth * self._row]
 
     def clear(self) -> None:
         """Leave one period at rest."""

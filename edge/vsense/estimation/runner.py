@@ -26,7 +26,7 @@ from vsense.estimation.holds import CLIPPED, FILLED, SETTLING, STUCK
 from vsense.estimation.lifted import Stretch
 from vsense.estimation.limits import FaultLimits
 from vsense.estimation.tracking import TRACKING, Tracker
-from vsense.estimation.watch import SensorHealth, follow_rows
+from vsense.estimation.watch import SensorHealth, follow_rows, unexamined_rows
 from vsense.model import Array, Model
 
 _SHORTEST_STRETCH = 8  # samples; fewer are cheaper one by one
@@ -182,22 +182,12 @@ class Runner:
             values = estimator.advance(readings)
         except (TypeError, ValueError, OverflowError, StructError):
             raise wrong_sample(self.model, readings) from None
-        scale, jumped = self._scale.add(innovations)
-        floor = guard.slow_error.floor
-        self.error_scale = scale if scale > floor else floor
-        due = jumped or self.seq >= guard.due
-        for watch, reading in zip(guard.watches, readings):  # noqa: B905
-            if abs(reading - watch.last) <= watch.band:
-                watch.still += 1
-                due = due or watch.still >= watch.look
-            elif watch.still:
-                watch.still = 0
-                watch.look = watch.patience
-            watch.last = reading
+        self.error_scale, jumped = self._scale.add(innovations)
         guard.history.add(readings, innovations, values)
-        if due:
+        seq = self.seq
+        if (seq >= guard.look_at and guard.look(seq)) or jumped or seq >= guard.due:
             self._review(jumped, estimator.state.copy)
-        self.seq += 1
+        self.seq = seq + 1
         return values
 
     def _run(self, rows: Array, marked: NDArray[np.uint8] | None, steps: Steps) -> None:
@@ -223,11 +213,15 @@ class Runner:
 
         It stops before a still sensor has to be examined, and after the estimator diverges.
         """
-        count = follow_rows(self._guard.watches, rows)
+        guard = self._guard
+        guard.catch_up(self.seq)
+        count = unexamined_rows(guard.watches, rows)
         reach = count if count < len(rows) else self._stretch
         self._stretch = min(2 * reach + 64, LONGEST_STRETCH)
         if not count:
             return 0
+        guard.followed += count
+        follow_rows(guard.watches, rows[:count])
         stretch = self.estimator.stride(rows[:count])
         if stable := _stable_rows(stretch.errors):
             part = slice(first, first + stable)
@@ -273,6 +267,8 @@ class Runner:
     def _troubled_step(self, readings: Sequence[float], marks: Sequence[int] | None) -> Array:
         """`step` for a sample that is marked, incomplete or wild, or that follows one."""
         guard, estimator = self._guard, self.estimator
+        guard.catch_up(self.seq)
+        guard.followed += 1
         inputs = self._trusted(readings, [0] * len(readings) if marks is None else marks)
         present = sum(not isnan(value) for value in inputs)
         if present:
@@ -299,10 +295,9 @@ class Runner:
         if recovery := estimator.gaps.recovery:
             guard.timer.recover(self.seq, recovery)
         if present == len(inputs) and max(spreads) == 1:
-            scale, jumped = self._scale.add(innovations)
+            self.error_scale, jumped = self._scale.add(innovations)
         else:
-            scale, jumped = self._scale.add_partial(innovations, present)
-        self.error_scale = max(scale, guard.slow_error.floor)
+            self.error_scale, jumped = self._scale.add_partial(innovations, present)
         guard.history.add([watch.last for watch in guard.watches], innovations, values)
         self._review(jumped, estimator.state.copy)
         self.seq += 1
@@ -329,6 +324,7 @@ class Runner:
         guard = self._guard
         guard.review(self.seq, jumped, state)
         self.flags = guard.timer.flags | self._tracking_flags
+        self._scale.floor = guard.slow_error.floor
         stuck = bool(self.flags & STUCK) and any(watch.stuck for watch in guard.watches)
         self._troubled = stuck or self.estimator.correcting or self._gap > 0
 

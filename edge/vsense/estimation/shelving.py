@@ -35,7 +35,7 @@ class ShelvingFilter:
 
         # A step reads [states; inputs] from one vector, and writes [states; outputs] to another.
         count = len(weights)
-        self._product = self._one_step().dot
+        self._product = np.asfortranarray(self._one_step()).dot
         self._store = Struct(f"{count}d").pack_into
         self._next, self._last = (
             (vector, vector[-count:].data, vector[:-count].reshape(count, _ORDER))
@@ -46,15 +46,15 @@ class ShelvingFilter:
         self._next[0][:] = 0.0
 
     def step(self, inputs: list[float]) -> float:
+        """Returns the root of the power."""
         source, target = self._next, self._last
         self._store(source[1], 0, *inputs)
         self._product(source[0], target[0])
         self._next, self._last = target, source
-        size = hypot(*target[1].tolist())
-        return size * size
+        return hypot(*target[1].tolist())
 
     def run(self, inputs: Array) -> Array:
-        """`step` for each row."""
+        """The power for each row."""
         signals, states = inputs.dot(self._axes).T, self._next[2]
         for start in range(0, len(inputs), _GROUP):
             group = signals[:, start : start + _GROUP]

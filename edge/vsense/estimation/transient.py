@@ -53,4 +53,4 @@ def is_unsteady(model: Model, innovations: Array) -> bool:
         return False
     parts = np.array_split(innovations / model.prediction_std, _PARTS)
     sizes = np.sqrt([np.mean(part**2, axis=0).max() for part in parts])
-    return bool(sizes[-1] > _LARGE and sizes.max() > _LEVEL * sizes.min())
+    return bool(sizes[_PARTS // 2 :].max() > _LARGE and sizes.max() > _LEVEL * sizes.min())

@@ -26,7 +26,7 @@ class SensorHealth(NamedTuple):
 
 
 class Watch:
-    """`Runner` updates `last` and `still` itself, since a call would double the cost."""
+    """It need not follow each sample as it comes: none matters before `still` can reach `look`."""
 
     __slots__ = (
         "anchor", "band", "clipped", "last", "look", "missing",
@@ -88,11 +88,8 @@ def _first_still_run(watch: Watch, readings: Array) -> int:
     return int(starts[0]) + ceil(watch.patience) if len(starts) else len(readings)
 
 
-def follow_rows(watches: list[Watch], rows: Array) -> int:
-    """`follow` the rows before the first at which a sensor needs examining. Returns how many.
-
-    There must be at least two.
-    """
+def unexamined_rows(watches: list[Watch], rows: Array) -> int:
+    """How many of two or more rows come before the first at which a sensor needs examining."""
     taken = len(rows)
     least = None  # of some of each sensor's changes: if all those are moves, no run is long
     for index, watch in enumerate(watches):
@@ -100,14 +97,21 @@ def follow_rows(watches: list[Watch], rows: Array) -> int:
             least = least or abs(rows[1::_SPOT] - rows[:-1:_SPOT]).min(axis=0).tolist()
             if watch.still + _SPOT >= watch.look or least[index] <= watch.band:
                 taken = _first_still_run(watch, rows[:taken, index])
-    for index, watch in enumerate(watches if taken else ()):
-        row, newest = taken - 1, rows.item(taken - 1, index)
+    return taken
+
+
+def follow_rows(watches: list[Watch], rows: Array) -> None:
+    """`follow` one or more rows, before the last of which no sensor needs examining."""
+    for index, (watch, newest) in enumerate(zip(watches, rows[-1].tolist(), strict=True)):
+        row = len(rows) - 1
         later = newest
         while row >= 0:  # back to the last move, which is seldom far
             earlier = rows.item(row - 1, index) if row else watch.last
             if not abs(later - earlier) <= watch.band:
-                watch.still, watch.look = 0, watch.patience
+                watch.still = 0
+                watch.look = watch.patience
                 break
-            row, later = row - 1, earlier
-        watch.still, watch.last = watch.still + taken - 1 - row, newest
-    return taken
+            row -= 1
+            later = earlier
+        watch.still += len(rows) - 1 - row
+        watch.last = newest
