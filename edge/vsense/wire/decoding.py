@@ -91,6 +91,10 @@ def _meta(endpoint: str, item: dict[str, Any]) -> Meta:
         band=as_band(item.get("band")),
         map=_map(_typed(item["map"], dict), item["geometry"]) if item.get("map") else None,
         checked=_typed(item["checked"], str) if item.get("checked") else None,
+        slow_errors={
+            _typed(name, str): (_number(error, 0, 1e300), _number(below, 0, 1e300))
+            for name, (error, below) in _typed(item.get("slow_errors") or {}, dict).items()
+        },
     )
 
 

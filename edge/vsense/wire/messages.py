@@ -168,6 +168,8 @@ class Meta:
     band: tuple[float, float] | None = None  # of the forces, in Hz
     map: OutlineStress | None = None
     checked: str | None = None  # "unchecked", "calibrated" or "learned", if the model file says
+    # By name: the relative error under a slow load at any place, and the Hz below which it is slow.
+    slow_errors: dict[str, tuple[float, float]] = field(default_factory=dict)
 
     @cached_property
     def groups(self) -> dict[str, dict[str, Channel]]:

@@ -137,6 +137,7 @@ def pack_meta(model: Model, **run: Any) -> bytes:
         "outputs": [asdict(channel) for channel in model.outputs],
         "map": _map(model),
         "checked": model.extras.get("checked"),
+        "slow_errors": model.extras.get("slow_errors"),
     }
     packer = msgpack.Packer()
     parts = [packer.pack(part) for pair in meta.items() for part in pair]

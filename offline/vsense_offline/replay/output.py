@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from vsense.derived.doubt import usable
 from vsense.errors import InputError
 from vsense.model import Model
 from vsense.model.file import model_hash
@@ -55,8 +56,11 @@ def _tdms(path: Path, model: Model, names: list[str], std: bool) -> Iterator[Wri
     about = {MARK: __version__, "model_hash": model_hash(model), "sample_rate": model.sample_rate}
     about["checked"] = model.extras.get("checked", "")
     about.update(zip(BAND_PROPERTIES, model.band or (), strict=False))
+    slow = model.extras.get("slow_errors", {})
     stated = [
-        {"unit_string": c.unit, "quantity": c.quantity, "std": c.std} for c in model.estimates
+        {"unit_string": c.unit, "quantity": c.quantity, "std": c.std}
+        | dict(zip(("slow_error", "slow_below"), slow.get(c.name, ()), strict=False))
+        for c in model.estimates
     ]
     errors = [{"unit_string": channel.unit} for channel in model.estimates if std]
     properties: list[dict[str, Any]] = [{"unit_string": "s"}, *stated, {}, *errors]
@@ -64,10 +68,14 @@ def _tdms(path: Path, model: Model, names: list[str], std: bool) -> Iterator[Wri
 
     with atomic_path(path) as scratch, scratch.open("wb") as file, TdmsWriter(file) as writer:
         writer.write_segment([RootObject(about), GroupObject(GROUP)])
+        largest = 1.0  # of the error scale, which a bound on damage needs even without `std`
 
         def write(rows: Estimates) -> None:
+            nonlocal largest
+            largest = float(rows.error_scale.max(initial=largest, where=usable(rows.flags)))
             columns = map(np.ascontiguousarray, _columns(model, rows, std))
             channels = zip(names, columns, properties, strict=True)
             writer.write_segment([ChannelObject(GROUP, *channel) for channel in channels])
 
         yield write
+        writer.write_segment([RootObject({"largest_error_scale": largest})])
