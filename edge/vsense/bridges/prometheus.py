@@ -1,5 +1,6 @@
 """A station's latest figures at /metrics, in Prometheus's text format."""
 
+import math
 import socket
 import threading
 from collections.abc import Iterator, Mapping
@@ -12,6 +13,7 @@ from vsense.errors import VsenseError
 
 METRICS = {
     **{level: f"The channel's {level} over the last interval" for level in LEVELS},
+    "peak_with_flagged": "The channel's peak over the last interval, with the flagged rows",
     "band_rms": "The channel's RMS in a band of Hz over the last interval",
     "good_ratio": "The share of the last interval's estimates that were good",
     "events_total": "Events since the monitor started",
@@ -20,6 +22,7 @@ METRICS = {
     "faults": "The number of the monitor's functions that are failing",
     "fault": "1 for each function that is failing",
     "damage": "Miner's sum",
+    "damage_high": "The upper bound on Miner's sum, which is +Inf while there is none",
     "stiffness": "The tracked stiffness factor",
     "silence_seconds": "Time since the last estimate",
     "mqtt_connected": "1 while the broker is connected",
@@ -39,7 +42,7 @@ def exposition(state: Mapping[str, Any], summary: Mapping[str, Any] | None) -> b
         kind = "counter" if metric.endswith("_total") else "gauge"
         lines += [f"# HELP {name} {meaning}.", f"# TYPE {name} {kind}"]
         lines += [
-            f"{name}{{{_labels({'station': state['station'], **labels})}}} {float(value)!r}"
+            f"{name}{{{_labels({'station': state['station'], **labels})}}} {_number(value)}"
             for found, labels, value in samples
             if found == metric and value is not None
         ]
@@ -52,6 +55,9 @@ def _of_state(state: Mapping[str, Any]) -> Iterator[Sample]:
     yield "faults", {}, len(state["faults"])
     yield from (("fault", {"function": function}, 1) for function in state["faults"])
     yield from (("damage", {"name": d["name"]}, d["damage"]) for d in state["damage"])
+    for damage in state["damage"]:
+        high = damage["damage_high"]
+        yield "damage_high", {"name": damage["name"]}, math.inf if high is None else high
     yield from (("events_total", {"channel": name}, n) for name, n in state["events"].items())
     yield "stiffness", {}, state["stiffness"]
     yield "silence_seconds", {}, state["silence"]
@@ -65,8 +71,12 @@ def _of_summary(summary: Mapping[str, Any]) -> Iterator[Sample]:
     yield "good_ratio", {}, summary["good"]
     for name, figures in summary["channels"].items():
         labels = {"channel": name, "unit": figures["unit"]}
-        yield from ((level, labels, figures[level]) for level in LEVELS)
+        yield from ((level, labels, figures[level]) for level in (*LEVELS, "peak_with_flagged"))
         yield from (("band_rms", labels | {"band": b}, v) for b, v in figures["bands"].items())
+
+
+def _number(value: float) -> str:
+    return "+Inf" if value == math.inf else repr(float(value))
 
 
 def _labels(labels: Mapping[str, str]) -> str:

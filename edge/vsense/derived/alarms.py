@@ -87,7 +87,7 @@ class Alarm:
         self.doubt = figure.doubt or (NO_ESTIMATES if value is None else None)
         if value is None:
             return False
-        bad = self._is_bad(value)
+        bad = self.is_bad(value)
         if bad:
             self._remember(figure)
         elif self.doubt:
@@ -105,7 +105,7 @@ class Alarm:
 
     def strike(self, event: Figure) -> bool:
         """Whether an event raised it. One that is merely beyond `clear` keeps it raised."""
-        if event.value is None or not self._is_bad(event.value):
+        if event.value is None or not self.is_bad(event.value):
             return False
         self._remember(event)
         raised = not self.active
@@ -124,7 +124,8 @@ class Alarm:
         self.value = None
         return cleared
 
-    def _is_bad(self, value: float) -> bool:
+    def is_bad(self, value: float) -> bool:
+        """Whether the value would raise it, or keep it raised."""
         return self.rule.worse(value, self.rule.clear if self.active else self.rule.limit)
 
     def _remember(self, figure: Figure) -> None:

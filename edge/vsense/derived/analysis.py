@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from vsense.derived.alarms import ON_EVENTS, Alarm, AlarmPanel, Figure
-from vsense.derived.doubt import as_measured, usable_values, why_not_judged
+from vsense.derived.doubt import as_measured, settling_values, usable_values, why_not_judged
 from vsense.derived.equivalent import EquivalentLoads
 from vsense.derived.events import EventFinder, Transient
-from vsense.derived.fatigue import MODEL_ERROR, FatigueCounter, FatigueTotals
-from vsense.derived.figures import ChannelRows, flag_figure, level_figure
+from vsense.derived.fatigue import MODEL_ERROR, NO_SLOW_ERROR, FatigueCounter, FatigueTotals
+from vsense.derived.figures import ChannelRows, flag_figure, hidden_excess, level_figure
 from vsense.derived.intervals import by_interval
 from vsense.derived.levels import band_levels, levels
 from vsense.derived.plan import FatigueRule, MonitorPlan, decimation_warning
@@ -23,7 +23,7 @@ def describe_damage(rule: FatigueRule, totals: FatigueTotals, stated: bool) -> d
     """The message on a count. Without a `stated` error it has no bounds."""
     figures = totals.figures()
     figures["damage"] += rule.initial
-    for key in ("damage_low", "damage_high"):
+    for key in ("damage_low", "damage_high", "damage_high_rest"):
         known = stated and figures[key] is not None
         figures[key] = figures[key] + rule.initial if known else None
     left = totals.life and totals.life * max(0.0, 1 - figures["damage"])
@@ -33,7 +33,7 @@ def describe_damage(rule: FatigueRule, totals: FatigueTotals, stated: bool) -> d
 @dataclass
 class _Interval:
     number: float
-    parts: list[tuple[Array, Array, Any]] = field(default_factory=list)  # t, values and flags
+    parts: list[tuple[Any, ...]] = field(default_factory=list)  # t, values, flags and scales
 
 
 class Analysis:
@@ -48,6 +48,7 @@ class Analysis:
         measured: the names of those channels that are sensors' readings, not estimates.
         decimation: the estimator's rate over `rate`.
         band: of the loads, in Hz, if it is known.
+        slow_errors: the `slow_error` of a `FatigueCounter`, by the plan's names for the channels.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Analysis:
         measured: Container[str] = (),
         decimation: float = 1,
         band: tuple[float, float] | None = None,
+        slow_errors: Mapping[str, tuple[float, float]] | None = None,
     ) -> None:
         plan.check(channels, rate)
         self.warnings = plan.warnings(decimation, rate, band)
@@ -70,6 +72,7 @@ class Analysis:
         self._panel = panel
         self._emit = panel.emit
         self._measured = measured
+        self._slow_errors = slow_errors or {}
         self._decimated = bool(decimation_warning(decimation, rate, band))
         self._column = {name: index for index, name in enumerate(channels)}
         self._finders = {rule.channel: EventFinder(rule, rate) for rule in plan.events}
@@ -79,6 +82,8 @@ class Analysis:
         self._loads = [
             EquivalentLoads(rule, rate, channels[rule.channel].unit) for rule in plan.equivalent
         ]
+        for loads in self._loads:
+            loads.decimated = self._decimated
         names = {rule.name for rule in plan.alarms}  # the panel may hold others, which cannot run
         self._alarms = [alarm for alarm in panel.alarms if alarm.rule.name in names]
         self._open: _Interval | None = None
@@ -141,31 +146,35 @@ class Analysis:
     def _counter(self, rule: FatigueRule, earlier: FatigueTotals | None) -> FatigueCounter:
         modelled = not (rule.std or rule.channel in self._measured)
         std = self._stated_error(rule)
-        counter = FatigueCounter(rule.detail, self._rate, std, earlier, MODEL_ERROR * modelled)
+        slow = self._slow_errors.get(rule.channel, NO_SLOW_ERROR) if modelled else NO_SLOW_ERROR
+        least = MODEL_ERROR * modelled
+        counter = FatigueCounter(rule.detail, self._rate, std, earlier, least, slow)
         if self._decimated:
             counter.mark_decimated()
         return counter
 
-    def _channel(self, name: str, values: Array, flags: Any) -> tuple[Array, Any]:
-        """One channel's values and flags."""
+    def _channel(self, name: str, values: Array, flags: Any, scale: Array) -> tuple[Any, Any, Any]:
+        """One channel's values, flags and error scale. A reading owes nothing to the estimator."""
+        column = values[:, self._column[name]]
         if name in self._measured:
-            flags = as_measured(flags)
-        return values[:, self._column[name]], flags
+            return column, as_measured(flags), np.ones(len(column))
+        return column, flags, scale
 
     def _take(self, number: float, t: Array, values: Array, flags: Any, scale: Any) -> None:
         if self._open and self._open.number != number:
             self._close()
         self._open = self._open or _Interval(number)
-        self._open.parts.append((t.copy(), values.copy(), flags.copy()))
+        scale = np.full(len(t), scale, float)
+        self._open.parts.append((t.copy(), values.copy(), flags.copy(), scale))
         self._end = float(t[-1]) + 1 / self._rate
         for name, finder in self._finders.items():
-            self._report_events(name, finder.add(t, *self._channel(name, values, flags)))
+            column, bits, _ = self._channel(name, values, flags, scale)
+            self._report_events(name, finder.add(t, column, bits))
         for rule in self._plan.fatigue:
-            stress, bits = self._channel(rule.channel, values, flags)
-            factor = 1.0 if rule.channel in self._measured else scale
+            stress, bits, factor = self._channel(rule.channel, values, flags, scale)
             self._counters[rule.name].add(stress * (rule.modulus or 1.0), bits, factor)
         for loads in self._loads:
-            for message in loads.add(t, *self._channel(loads.rule.channel, values, flags)):
+            for message in loads.add(t, *self._channel(loads.rule.channel, values, flags, scale)):
                 self._emit("equivalent", message)
 
     def _report_events(self, name: str, events: list[Transient]) -> None:
@@ -181,12 +190,12 @@ class Analysis:
         interval, self._open = self._open, None
         if not interval or self._end is None:
             return
-        t, values, flags = map(np.concatenate, zip(*interval.parts, strict=True))
+        t, values, flags, scale = map(np.concatenate, zip(*interval.parts, strict=True))
         values = np.asfortranarray(values)  # each channel is read on its own from here on
         end = self._end
         seconds = len(t) / self._rate
         good = float(((flags == 0) & np.isfinite(values).all(axis=1)).mean())
-        rows = {name: self._rows(name, t, values, flags) for name in self._column}
+        rows = {name: self._rows(name, t, values, flags, scale) for name in self._column}
         summary = {
             "t": float(t[0]),
             "duration": seconds,
@@ -207,19 +216,34 @@ class Analysis:
             elif rule.channel:
                 self._judge_channel(alarm, rows[rule.channel], end, seconds)
 
-    def _rows(self, name: str, t: Array, values: Array, flags: Any) -> ChannelRows:
-        column, flags = self._channel(name, values, flags)
-        column = usable_values(column, flags)
-        return ChannelRows(t, column, flags, self._rate, why_not_judged(column, flags))
+    def _rows(self, name: str, t: Array, values: Array, flags: Any, scale: Array) -> ChannelRows:
+        column, flags, scale = self._channel(name, values, flags, scale)
+        usable = usable_values(column, flags)
+        doubt = why_not_judged(usable, flags)
+        std = self._channels[name].std or 0.0
+        with_settling = settling_values(column, flags)
+        return ChannelRows(t, usable, flags, self._rate, doubt, with_settling, scale, std)
 
     def _judge_channel(self, alarm: Alarm, rows: ChannelRows, end: float, seconds: float) -> None:
         # Decimation keeps the mean and the bands that the plan may ask for, but no fast peak.
         if self._decimated and alarm.rule.on not in ("mean", "band"):
             rows = replace(rows, doubt="the stream is decimated below the band of the load")
+        if excess := self._hidden_excess(alarm, rows):
+            rows = replace(rows, doubt=excess)
         if alarm.rule.on in ON_EVENTS:
             self._panel.expire(alarm, rows.doubt, end, seconds)
         else:
             self._panel.judge(alarm, level_figure(alarm.rule, rows), end, seconds)
+
+    def _hidden_excess(self, alarm: Alarm, rows: ChannelRows) -> str | None:
+        rule = alarm.rule
+        if rule.on not in ON_EVENTS:
+            return hidden_excess(rule, rows, alarm.is_bad)
+        peak = replace(rule, on="peak")
+        if rule.on == "event_peak":
+            return hidden_excess(peak, rows, alarm.is_bad)
+        threshold = next(e.threshold for e in self._plan.events if e.channel == rule.channel)
+        return hidden_excess(peak, rows, lambda size: size >= threshold)  # an event may be missed
 
     def _report_damage(self, rule: FatigueRule, end: float) -> Figure:
         totals = self._counters[rule.name].totals

@@ -5,6 +5,8 @@ Not knowing never reads as safe, so a row is one of three kinds:
 - A *trusted* row has no flag. Only such rows can clear an alarm or lengthen a life.
 - A *doubtful* row is flagged but `usable`. It can raise an alarm, make an event and add damage.
 - Any other row holds no value, or only the estimator's start-up transient. It is passed over.
+  A transient cannot be told from a real load, so a large one keeps an alarm from being clear and
+  raises the upper bound on a damage.
 """
 
 from typing import Any
@@ -21,6 +23,9 @@ _BOUNDED = int(Flags.FILLED | Flags.CLOCK_STEP | Flags.SETTLING | Flags.LOST)
 # like the rest, which lets a monitor ride out restarts and missed samples.
 MOST_UNSEEN = 0.1
 FEWEST_TRUSTED = 0.5  # of an interval's rows, for it to clear an alarm
+# Noise alone keeps `error_scale` under 2. Well beyond that, the load or the structure is not the
+# one that the errors were stated for, and the factor misses whatever the sensors explain away.
+LARGEST_ERROR_SCALE = 3.0
 
 
 def usable(flags: Any, measured: bool = False) -> Any:
@@ -41,6 +46,11 @@ def as_measured(flags: Any) -> Any:
 def usable_values(values: Array, flags: Any) -> Array:
     """The values, with NaN in each row that is passed over."""
     return np.where(usable(flags) & np.isfinite(values), values, np.nan)
+
+
+def settling_values(values: Array, flags: Any) -> Array:
+    """As `usable_values`, but with the settling rows, which may hold a real load as well."""
+    return usable_values(values, as_measured(flags))
 
 
 def unbounding(flags: Any) -> Any:

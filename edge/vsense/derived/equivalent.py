@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vsense.derived.doubt import unbounding, usable_values
+from vsense.derived.doubt import LARGEST_ERROR_SCALE, unbounding, usable_values
 from vsense.derived.fatigue import CycleStream
 from vsense.derived.intervals import by_interval
 from vsense.derived.rainflow import Cycles
@@ -47,6 +47,7 @@ class _Interval:
         self.cycles = CycleStream()
         self.powers = 0.0  # the sum of n * range**slope
         self.counted = self.doubtful = self.flags = 0
+        self.unsure = False  # whether a row had a large `error_scale`
         self._slope = slope
 
     def count(self, cycles: Cycles) -> None:
@@ -59,17 +60,23 @@ class EquivalentLoads:
     def __init__(self, rule: EquivalentRule, rate: float, unit: str) -> None:
         self.rule = rule
         self.rate = rate
+        self.decimated = False  # below the band of the load, so that no interval is complete
         self._unit = unit
         self._open: _Interval | None = None
 
-    def add(self, t: Array, values: Array, flags: Any) -> list[dict[str, Any]]:
-        """A message for each interval that has ended before the last of these rows."""
+    def add(self, t: Array, values: Array, flags: Any, scale: Any = 1.0) -> list[dict[str, Any]]:
+        """A message for each interval that has ended before the last of these rows.
+
+        `scale` is the `error_scale` of each row, or one for all.
+        """
+        scales = np.broadcast_to(scale, t.shape)
         ended = []
         for number, rows in by_interval(t, self.rate, self.rule.interval):
             if self._open and (self._open.number != number or t[rows][0] <= self._open.last):
                 ended += self.finish()
             self._open = self._open or _Interval(number, float(t[rows][0]), self.rule.slope)
             self._take(self._open, t[rows], usable_values(values[rows], flags[rows]), flags[rows])
+            self._open.unsure |= bool((scales[rows] > LARGEST_ERROR_SCALE).any())
         return ended
 
     def finish(self) -> list[dict[str, Any]]:
@@ -81,6 +88,7 @@ class EquivalentLoads:
         interval.count(interval.cycles.ending()[0])
         seconds = interval.counted / self.rate
         cycles = rule.cycles or seconds
+        unbounded = unbounding(interval.flags) or interval.unsure or self.decimated
         message = {
             "t": interval.start,
             "name": rule.name,
@@ -93,7 +101,7 @@ class EquivalentLoads:
             "counted_seconds": seconds,
             "doubtful_seconds": interval.doubtful / self.rate,
             "flags": interval.flags,
-            "complete": seconds >= _COMPLETE * rule.interval and not unbounding(interval.flags),
+            "complete": seconds >= _COMPLETE * rule.interval and not unbounded,
         }
         return [message]
 

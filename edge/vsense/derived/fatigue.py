@@ -1,7 +1,7 @@
 """Miner's sum over rainflow cycles, in blocks and in flat memory.
 
 Every usable row is counted, and cycles reach across the rest. A second count of the trusted rows
-alone tells how much of the damage is in doubt.
+alone tells how much of the damage is in doubt, and a third with the settling rows what they hide.
 """
 
 import math
@@ -15,14 +15,13 @@ from numpy.typing import ArrayLike
 
 from vsense.derived.curves import SMALLEST_RANGE
 from vsense.derived.detail import Detail
-from vsense.derived.doubt import unbounding, usable_values
+from vsense.derived.doubt import LARGEST_ERROR_SCALE, settling_values, unbounding, usable_values
 from vsense.derived.peaks import PeakRefiner
 from vsense.derived.rainflow import Cycles, Rainflow
 from vsense.derived.totals import (
     BINS_PER_DECADE,
     FINE_BINS,
     FINE_PER_DECADE,
-    LARGEST_ERROR_SCALE,
     LOSS_PER_ROW,
     FatigueTotals,
 )
@@ -34,6 +33,10 @@ __all__ = ["MODEL_ERROR", "CycleStream", "Detail", "FatigueCounter", "FatigueTot
 # A model file's stated error takes the structure and the places of its loads to be as described,
 # and no flag need show that they are not. So a bound allows for at least this relative error.
 MODEL_ERROR = 0.1
+# A `slow_error` is an RMS under a spread load. On ten simulated bridges, axles put the largest
+# ranges out by up to 1.4 times as much; see docs/evidence/fatigue.md.
+_CONCENTRATED = 1.5
+NO_SLOW_ERROR = (0.0, 0.0)
 _PEAK_ERROR = 0.005  # times the roughness squared: it covers what refining the peaks leaves
 _BATCH = 4096  # rows; a live stream brings a few at a time, and a pass has a fixed cost
 _LARGEST_ERROR = 1.0  # relative; the spectrum keeps only the ranges that this could make harmful
@@ -63,6 +66,26 @@ class CycleStream:
         return Cycles.join([closed, rainflow.residue()]), rainflow.open_reversals
 
 
+class _SideCount:
+    """The damage of other rows of the same stress. It starts from `damage`, of closed cycles."""
+
+    def __init__(self, detail: Detail, cycles: CycleStream, damage: float) -> None:
+        self._detail = detail
+        self._cycles = cycles
+        self._closed = damage
+
+    def add(self, values: Array) -> None:
+        self._closed += _damage(self._detail, self._cycles.add(values))
+
+    def gap(self) -> None:
+        self._closed += _damage(self._detail, self._cycles.gap())
+
+    def ending(self) -> tuple[float, Array]:
+        """The damage if the history ended now, and the reversals still open then."""
+        cycles, residue = self._cycles.ending()
+        return max(self._closed + _damage(self._detail, cycles), 0.0), residue
+
+
 class FatigueCounter:
     """Counts the fatigue damage of one stress.
 
@@ -73,6 +96,9 @@ class FatigueCounter:
             in step with the stress, as an error of gain is. Noise of the same size does far less.
         earlier: the `totals` of a count to carry on. Its open cycles close in this one.
         model_error: the least relative error that the bounds allow for.
+        slow_error: the stress's relative error under a slow load away from the named forces, and
+            the mean frequency in Hz below which a stress is slow. The sensors need not reveal such
+            a load, so the bounds on a slow stress allow for it.
     """
 
     def __init__(
@@ -82,6 +108,7 @@ class FatigueCounter:
         std: float = 0.0,
         earlier: FatigueTotals | None = None,
         model_error: float = 0.0,
+        slow_error: tuple[float, float] = NO_SLOW_ERROR,
     ) -> None:
         if not isinstance(detail, Detail):
             raise InputError(f"`detail` is a Detail, as Detail(eurocode_curve(71)); got {detail!r}")
@@ -94,6 +121,7 @@ class FatigueCounter:
         self._rate = rate
         self._std = std
         self._model_error = model_error
+        self._slow_error = slow_error
         self._last = math.nan  # the latest sample
         self._blocks: list[tuple[Array, Any, Array]] = []  # values, flags and scales, yet to count
         self._waiting = 0  # rows in them
@@ -102,12 +130,12 @@ class FatigueCounter:
         earlier = earlier or FatigueTotals()
         self._all = CycleStream(earlier.residue)
         self._closed = self._with(earlier, Rainflow(earlier.residue).residue(), sign=-1)
-        self._trusted: CycleStream | None = None  # the same as `_all`, until a row is doubtful
-        self._trusted_damage = 0.0  # of its closed cycles
+        self._trusted: _SideCount | None = None  # the same as `_all`, until a row is doubtful
+        self._with_settling: _SideCount | None = None  # and until one is settling
         if earlier.doubtful_seconds:
-            self._trusted = CycleStream(earlier.trusted_residue)
-            still_open = self._damage(self._trusted.ending()[0])
-            self._trusted_damage = earlier.damage - earlier.damage_doubtful - still_open
+            cycles = CycleStream(earlier.trusted_residue)
+            closed = earlier.damage - earlier.damage_doubtful - _damage(detail, cycles.ending()[0])
+            self._trusted = _SideCount(detail, cycles, closed)
 
     def add(self, stress: ArrayLike, flags: ArrayLike = 0, error_scale: ArrayLike = 1.0) -> None:
         """Count the next samples of the `stress`, in Pa and of shape (n,). NaN is a missing one.
@@ -115,7 +143,7 @@ class FatigueCounter:
         `flags` and `error_scale` are those of each row, or one value for all.
         """
         values, bits, scales = _as_rows(stress, flags, error_scale)
-        self._blocks.append((usable_values(values, bits), bits, scales))
+        self._blocks.append((settling_values(values, bits), bits, scales))
         self._waiting += len(values)
         if self._waiting >= _BATCH:
             self._count_blocks()
@@ -128,8 +156,8 @@ class FatigueCounter:
             seconds -= missing / self._rate
         else:
             self._count_blocks()
-            if self._trusted:
-                self._trusted_damage += self._damage(self._trusted.gap())
+            for count in filter(None, (self._trusted, self._with_settling)):
+                count.gap()
             self._closed = self._with(self._closed, self._all.gap())
             self._note_steps(np.array([np.nan]))
         excluded = self._closed.excluded_seconds + seconds
@@ -139,6 +167,14 @@ class FatigueCounter:
         """The samples lack the stress's faster cycles, so the damage has no upper bound."""
         self._closed = replace(self._closed, decimated=True)
 
+    def mark_rows(self, flags: int = 0, error_scale: float = 1.0) -> None:
+        """Some of the rows had these flags or this scale, though it is not known which."""
+        self._closed = replace(
+            self._closed,
+            flags=self._closed.flags | flags,
+            largest_error_scale=max(self._closed.largest_error_scale, error_scale),
+        )
+
     @property
     def totals(self) -> FatigueTotals:
         """As if the history ended now: the residue counts as half cycles."""
@@ -146,29 +182,44 @@ class FatigueCounter:
         cycles, residue = self._all.ending()
         totals = replace(self._with(self._closed, cycles), residue=residue)
         if self._trusted:
-            cycles, residue = self._trusted.ending()
-            trusted = max(self._trusted_damage + self._damage(cycles), 0.0)
+            trusted, residue = self._trusted.ending()
             doubtful = max(totals.damage - trusted, 0.0)
             totals = replace(totals, damage_doubtful=doubtful, trusted_residue=residue)
+        if self._with_settling:
+            added = max(self._with_settling.ending()[0] - totals.damage, 0.0)
+            totals = replace(totals, damage_settling=totals.damage_settling + added)
         return self._bounded(totals)
+
+    def least_error(self, totals: FatigueTotals) -> float:
+        """The least relative error that the bounds on these totals allow for."""
+        error, below = self._slow_error
+        mean_frequency = self._rate * math.acos(1 - totals.roughness / 2) / (2 * math.pi)
+        return max(self._model_error, _CONCENTRATED * error * (mean_frequency < below))
 
     def _count_blocks(self) -> None:
         blocks, self._blocks = self._blocks, []
         if not self._waiting:
             return
         self._waiting = 0
-        values, flags, scales = map(np.concatenate, zip(*blocks, strict=True))
+        with_settling, flags, scales = map(np.concatenate, zip(*blocks, strict=True))
+        values = usable_values(with_settling, flags)
         doubtful = (flags != 0) | (scales > LARGEST_ERROR_SCALE)
         doubtful &= np.isfinite(values)
-        if not self._trusted and doubtful.any():
-            self._trusted = deepcopy(self._all)
-            self._trusted_damage = self._closed.damage
-        if self._trusted:
-            cycles = self._trusted.add(np.where(doubtful, np.nan, values))
-            self._trusted_damage += self._damage(cycles)
+        if self._trusted or doubtful.any():
+            self._trusted = self._trusted or self._branch()
+            self._trusted.add(np.where(doubtful, np.nan, values))
+        settling = np.count_nonzero(np.isnan(values) != np.isnan(with_settling))
+        if self._with_settling or settling:
+            self._with_settling = self._with_settling or self._branch()
+            self._with_settling.add(with_settling)
+            seconds = self._closed.settling_seconds + settling / self._rate
+            self._closed = replace(self._closed, settling_seconds=seconds)
         self._closed = self._with(self._closed, self._all.add(values))
         self._note_steps(values)
         self._note_rows(values, flags, scales, doubtful)
+
+    def _branch(self) -> _SideCount:
+        return _SideCount(self._detail, deepcopy(self._all), self._closed.damage)
 
     def _note_steps(self, values: Array) -> None:
         """How the stress changes from sample to sample, and where it stood when each gap began."""
@@ -191,13 +242,14 @@ class FatigueCounter:
         seen = np.isfinite(values)
         values, flags, scales = values[seen], flags[seen], scales[seen]
         sums = np.array([values.sum(), values @ values, self._std**2 * (scales @ scales)])
+        unbounded = (unbounding(flags) != 0) | (scales > LARGEST_ERROR_SCALE)
         before = self._closed
         self._closed = replace(
             before,
             counted_seconds=before.counted_seconds + seconds(seen),
             excluded_seconds=before.excluded_seconds + seconds(~seen),
             doubtful_seconds=before.doubtful_seconds + seconds(doubtful),
-            unbounded_seconds=before.unbounded_seconds + seconds(unbounding(flags)),
+            unbounded_seconds=before.unbounded_seconds + seconds(unbounded),
             flags=before.flags | int(np.bitwise_or.reduce(flags)),
             largest_error_scale=float(scales.max(initial=before.largest_error_scale)),
             integrals=before.integrals + sums / self._rate,
@@ -206,7 +258,8 @@ class FatigueCounter:
     def _bounded(self, totals: FatigueTotals) -> FatigueTotals:
         """Scale every range by the relative error, and allow for the rows that were left out."""
         counts, sums = totals.spectrum[:, totals.spectrum[0] > 0]
-        error = max(totals.relative_error, self._model_error, _PEAK_ERROR * totals.roughness**2)
+        between_samples = _PEAK_ERROR * totals.roughness**2
+        error = max(totals.relative_error, self.least_error(totals), between_samples)
         low, same, high = (
             float(counts @ self._detail.curve.damage(scale * sums / counts))
             for scale in (1 - error, 1, 1 + error)
@@ -216,20 +269,16 @@ class FatigueCounter:
             high += (totals.cycles - counts.sum()) * self._detail.curve.damage(largest_left_out)[0]
         trusted = totals.damage - totals.damage_doubtful
         highest = (totals.damage + high - same) * (1 + LOSS_PER_ROW * totals.excluded_share)
+        highest += totals.damage_settling * (high / same if same else 1)
         return replace(
             totals,
             damage_low=trusted * (low / same if same else not error),
             damage_high=None if totals.unbounded else float(highest),
+            damage_high_rest=float(highest) if totals.rest_is_bounded else None,
         )
 
     def _least_kept(self) -> float:
         return self._detail.curve.cutoff / (1 + _LARGEST_ERROR)
-
-    def _damage(self, cycles: Cycles) -> float:
-        if not len(cycles.ranges):
-            return 0.0
-        equivalent = self._detail.equivalent(cycles.ranges, cycles.means)
-        return float(cycles.counts @ self._detail.curve.damage(equivalent))
 
     def _with(self, before: FatigueTotals, cycles: Cycles, sign: int = 1) -> FatigueTotals:
         """The totals with these cycles added, or with a `sign` of -1, taken away."""
@@ -251,6 +300,13 @@ class FatigueCounter:
             bin_damage=np.maximum(before.bin_damage + np.bincount(bins, damage, size), 0),
             spectrum=np.maximum(before.spectrum + np.array(spectrum), 0),
         )
+
+
+def _damage(detail: Detail, cycles: Cycles) -> float:
+    if not len(cycles.ranges):
+        return 0.0
+    equivalent = detail.equivalent(cycles.ranges, cycles.means)
+    return float(cycles.counts @ detail.curve.damage(equivalent))
 
 
 def _bin_of(values: Array, per_decade: int, size: int) -> Any:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from vsense.derived.doubt import MOST_UNSEEN, flag_names, unbounding
+from vsense.derived.doubt import LARGEST_ERROR_SCALE, MOST_UNSEEN, flag_names, unbounding
 from vsense.model import Array
 
 BINS_PER_DECADE = 20
@@ -15,14 +15,12 @@ BIN_EDGES = 10 ** (np.arange(12 * BINS_PER_DECADE + 1) / BINS_PER_DECADE)  # 1 P
 FINE_PER_DECADE = 100
 FINE_BINS = 600  # from SMALLEST_RANGE up
 
-# Noise alone keeps `error_scale` under 2. Well beyond that, the load or the structure is not the
-# one that the errors were stated for, and the factor misses whatever the sensors explain away.
-LARGEST_ERROR_SCALE = 3.0
 # A row that is left out can cost the two half cycles on either side of it, or more if it hides
 # the top of a peak. Rows left out at random lose less than this many times their share.
 LOSS_PER_ROW = 4.0
 _FIGURES = """damage damage_low damage_high damage_doubtful unbounded life life_at_most cycles
-    largest_range counted_seconds doubtful_seconds excluded_seconds excluded_share"""
+    largest_range counted_seconds doubtful_seconds excluded_seconds excluded_share
+    damage_settling unbounded_seconds damage_high_rest"""
 
 
 def _zeros(*shape: int) -> Callable[[], Array]:
@@ -43,6 +41,7 @@ class FatigueTotals:
     largest_range: float = 0.0
     counted_seconds: float = 0.0
     excluded_seconds: float = 0.0  # missing or settling
+    settling_seconds: float = 0.0  # the part of that which `damage_settling` covers
     bin_cycles: Array = field(default_factory=_zeros(len(BIN_EDGES) - 1))
     bin_damage: Array = field(default_factory=_zeros(len(BIN_EDGES) - 1))
     # For the bounds: the integrals over time of the stress, its square and the stated error's
@@ -51,7 +50,10 @@ class FatigueTotals:
     spectrum: Array = field(default_factory=_zeros(2, FINE_BINS))
     damage_doubtful: float = 0.0  # the part of `damage` that the trusted rows alone do not give
     doubtful_seconds: float = 0.0  # the part of the counted time
-    unbounded_seconds: float = 0.0  # and the part of that under flags that leave no bound
+    unbounded_seconds: float = 0.0  # and the part of that in rows that leave no bound
+    # The upper bound for all other time. None if the causes in `unbounded` are not such rows.
+    damage_high_rest: float | None = 0.0
+    damage_settling: float = 0.0  # what the settling rows would add to `damage`, if they were real
     flags: int = 0  # of all counted rows
     largest_error_scale: float = 1.0
     decimated: bool = False  # below the band of the load, at any time
@@ -86,11 +88,20 @@ class FatigueTotals:
         others = {
             "error_scale": self.largest_error_scale > LARGEST_ERROR_SCALE,
             "follows_load": self._flags_follow_load() or self._gaps_follow_load(),
-            "gaps": self.excluded_share > MOST_UNSEEN,
+            "settling": self.damage_settling > self.damage,
+            "gaps": self._too_little_counted(),
             "few_trusted": self.doubtful_seconds > (1 - MOST_UNSEEN) * self.counted_seconds,
             "decimated": self.decimated,
         }
         return flag_names(unbounding(self.flags)) + [name for name in others if others[name]]
+
+    @property
+    def rest_is_bounded(self) -> bool:
+        """Whether the damage outside the `unbounded_seconds` has an upper bound."""
+        if not (causes := self.unbounded):
+            return True
+        everywhere = {"settling", "gaps", "few_trusted", "decimated"} & set(causes)
+        return bool(self.unbounded_seconds) and not (everywhere or self._gaps_follow_load())
 
     @property
     def life(self) -> float | None:
@@ -118,6 +129,12 @@ class FatigueTotals:
         mean, square = self.integrals[:2] / (self.counted_seconds or 1)
         variance = square - mean**2
         return float(integral / self.counted_seconds / variance) if variance > 0 else 0.0
+
+    def _too_little_counted(self) -> bool:
+        """Settling rows show something of the load, so up to half of the rows may be such."""
+        missing = self.excluded_seconds - self.settling_seconds
+        whole = self.counted_seconds + self.excluded_seconds
+        return missing > MOST_UNSEEN * whole or self.excluded_seconds > self.counted_seconds
 
     def _flags_follow_load(self) -> bool:
         """Whether doubtful rows did more damage than chance gives them, by a tenth of the whole."""

@@ -56,6 +56,11 @@ class Derivation:
                 measured={key for key, (group, _) in places.items() if group == SENSOR},
                 decimation=meta.decimation,
                 band=meta.band,
+                slow_errors={
+                    key: meta.slow_errors[name]
+                    for key, (_, name) in places.items()
+                    if name in meta.slow_errors
+                },
             )
 
     def follow(self, block: Block, missed: float | None) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any
 
@@ -25,6 +25,18 @@ _ALARMS_TOPICS = ("alarm", "judged", "summary", "event")
 _FATIGUE_TOPICS = ("alarm", "judged", "damage", "equivalent")
 
 Follower = Callable[[Block, Meta], object]
+
+
+def _no_bound_advice(damage: dict[str, Any]) -> str:
+    causes = ", ".join(damage["unbounded"])
+    said = f"the damage {damage['name']!r} has no upper bound ({causes})"
+    if not (seconds := damage["unbounded_seconds"]):
+        return said
+    return (
+        f"{said}. It is not known for {seconds:.3g} s, and damage_high_rest bounds the other time. "
+        "For a bound again, remove the cause, give the [[fatigue]] a new `name`, and set its "
+        "`initial` to damage_high_rest plus what you allow for those seconds"
+    )
 
 
 class Watcher:
@@ -56,6 +68,7 @@ class Watcher:
         self._events = Counter({rule.channel: 0 for rule in plan.events})
         self._heard = now  # the last estimate that could be placed in a run
         self._reported = now
+        self._told: dict[str, set[str]] = defaultdict(set)  # why each count has had no bound
         self._damage = {
             rule.name: describe_damage(rule, memory.totals.get(rule.name, FatigueTotals()), False)
             for rule in plan.fatigue
@@ -86,6 +99,9 @@ class Watcher:
         if topic in ("alarm", "judged"):
             self._memory.alarms[message["name"]] = message
         elif topic == "damage":
+            if set(message["unbounded"]) - self._told[message["name"]]:
+                self._told[message["name"]].update(message["unbounded"])
+                log.warning("%s", _no_bound_advice(message))
             self._damage[message["name"]] = message
         elif topic == "event":
             self._events[message["channel"]] += 1

@@ -9,7 +9,8 @@ _CAUSES = {
     "out_of_range": "the stiffness left the tracked range",
     "error_scale": "the error was over three times the stated one",
     "follows_load": "rows were flagged or missing when the stress was large",
-    "gaps": "over a tenth of the time is missing or settling",
+    "settling": "the rows passed over as settling would do more damage than all the rest",
+    "gaps": "too much of the time is missing or settling",
     "few_trusted": "nearly every row is doubtful",
     "decimated": "the stream was decimated below the band of the load",
 }

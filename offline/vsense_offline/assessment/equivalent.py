@@ -46,13 +46,15 @@ def equivalent_loads(
         if not (loads and math.isclose(loads.rate, file.rate, rel_tol=1e-6)):
             found += loads.finish() if loads else []
             loads = EquivalentLoads(rule, file.rate, file.channel.unit)
+        loads.decimated |= file.decimated
         for piece in file.pieces:
             if not isinstance(piece, float):
-                found += loads.add(piece.t, piece.values[:, 0], piece.flags)
+                scale = 1.0 if piece.error_scale is None else piece.error_scale
+                found += loads.add(piece.t, piece.values[:, 0], piece.flags, scale)
     found += loads.finish() if loads else []
     if partial := sum(not message["complete"] for message in found):
         files.notes.append(
-            f"{partial} of {len(found)} intervals are not complete: rows are missing, or flagged "
+            f"{partial} of {len(found)} intervals are not complete: rows are missing, or in doubt "
             "so that the true load may be larger"
         )
     return EquivalentReport(found, tuple(files.notes))

@@ -27,7 +27,7 @@ class ErrorColumns:
         self.labels = {SCALE, *(name + _STD for name in errors)}  # these are not channels
         self.stated = _least_values(path, options, errors)  # by the estimate's name
         self.columns: list[Located] = []
-        self._of_forces = False
+        self.of_forces = False
         if SCALE in labels:
             self.columns = [Located(labels.index(SCALE), 1.0)]
         elif self.stated:
@@ -41,14 +41,14 @@ class ErrorColumns:
                 for force, rms in sizes
                 if rms and force.name in labels
             ]
-            self._of_forces = True
+            self.of_forces = True
 
     def scale(self, values: Array) -> Array | None:
         """Each row's factor from the values of `columns`, or None if there are none."""
         if not self.columns:
             return None
         largest: Array = np.abs(values).max(axis=1)
-        return np.where(largest > _BEYOND_DESIGN, largest, 1.0) if self._of_forces else largest
+        return np.where(largest > _BEYOND_DESIGN, largest, 1.0) if self.of_forces else largest
 
 
 def _error_columns(labels: list[str]) -> dict[str, int]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,13 @@ from vsense.derived.plan import MonitorPlan
 from vsense.model import Model
 from vsense.monitor.config import read_monitor_plan
 from vsense_offline.assessment.causes import no_bound
+from vsense_offline.assessment.flat_tops import FlatTops
 from vsense_offline.assessment.stored import StoredStream
 from vsense_offline.signals import ReadOptions
 from vsense_offline.signals.recording import NO_OPTIONS
 from vsense_offline.support.progress import progress
+
+_SLOW_ROWS = 100  # in each summary, if the interval asked for would hold none
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ def follow_plan(stream: StoredStream, plan: MonitorPlan, emit: Emit) -> list[str
     found = {name: stream.find(name, quantities.get(name)) for name in names}
     rate, pieces = stream.read([column for _, column in found.values()])
 
+    if plan.interval * rate < 1 and not plan.alarms:  # a slow logger; no alarm needs that interval
+        plan = replace(plan, interval=_SLOW_ROWS / rate)
     account = _Account(emit)
     panel = AlarmPanel(plan.alarms, plan.interval, account.take)
     analysis = Analysis(
@@ -85,13 +90,18 @@ def follow_plan(stream: StoredStream, plan: MonitorPlan, emit: Emit) -> list[str
         measured=set(filter(stream.is_measured, names)),
         decimation=stream.decimation(rate),
         band=stream.band,
+        slow_errors={rule.channel: stream.slow_error(rule.channel) for rule in plan.fatigue},
     )
+    watched = {rule.channel for rule in (*plan.alarms, *plan.fatigue) if not stream.has_flags}
+    tops = {column: FlatTops() for column, name in enumerate(names) if name in watched}
     with progress("Reading", total=1) as bar:
         for piece in pieces:
             if isinstance(piece, float):
                 analysis.gap(piece)
             else:
                 analysis.add(*piece)
+                for column, flat_tops in tops.items():
+                    flat_tops.add(piece.values[:, column])
             bar.update(stream.recording.source.fraction - bar.n)
     analysis.finish()
 
@@ -100,6 +110,7 @@ def follow_plan(stream: StoredStream, plan: MonitorPlan, emit: Emit) -> list[str
 
     path = stream.recording.source.path
     warnings = [*account.warnings(panel), *analysis.warnings, *stream.recording.notes]
+    warnings += [f"{path}: {text}" for k, each in tops.items() for text in each.note(names[k])]
     if any(rule.on == "stiffness" for rule in plan.alarms) and not stream.has_stiffness:
         warnings.append(f"{path}: holds no stiffness, so the alarm on it cannot be raised")
     return warnings

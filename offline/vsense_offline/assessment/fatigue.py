@@ -10,8 +10,9 @@ import numpy as np
 
 from vsense.derived.curves import SMALLEST_RANGE, SNCurve
 from vsense.derived.detail import Detail, as_detail, check_modulus
-from vsense.derived.fatigue import MODEL_ERROR, FatigueCounter, FatigueTotals
+from vsense.derived.fatigue import MODEL_ERROR, NO_SLOW_ERROR, FatigueCounter, FatigueTotals
 from vsense.errors import InputError
+from vsense.flags import Flags
 from vsense.model import Array, Model
 from vsense.model.file import model_hash
 from vsense_offline.assessment.causes import no_bound
@@ -45,7 +46,8 @@ class FatigueReport:
     def figures(self) -> dict[str, Any]:
         """Those of the totals, with None for what the files do not tell."""
         times = ["life", "counted_seconds", "doubtful_seconds", "excluded_seconds"]
-        unknown = [] if self.std else ["damage_low", "damage_high"]
+        times += ["unbounded_seconds"]
+        unknown = [] if self.std else ["damage_low", "damage_high", "damage_high_rest"]
         unknown += [] if self.timed else times
         return self.totals.figures() | dict.fromkeys(unknown)
 
@@ -79,8 +81,10 @@ def assess_fatigue(
     detail = as_detail(detail)
     count = _Count(detail, std, 1.0 if modulus is None else check_modulus(modulus), history)
     hashes = {model_hash(model): None} if model else {}
+    blind_spots: list[str] = []
     for file in files.read("strain" if modulus else "stress", untimed=True):
         count.take(file)
+        blind_spots = blind_spots or file.stream.blind_spots()
         hashes |= {file.model_hash: None} if file.model_hash else {}
     totals = count.totals()
     if not totals.counted_seconds:
@@ -89,6 +93,8 @@ def assess_fatigue(
             "so none is counted"
         )
     first = [no_bound(totals.unbounded)] if totals.unbounded else []
+    if count.model_error and not totals.unbounded:
+        first += [*blind_spots, *_widened(count.model_error)]
     return FatigueReport(
         channel,
         detail,
@@ -109,7 +115,8 @@ class _Count:
 
     def __init__(self, detail: Detail, std: float | None, modulus: float, traced: bool) -> None:
         self.stds: list[float] = []
-        self.model_error = 0.0
+        self._model_error = 0.0
+        self._slow_error = NO_SLOW_ERROR
         self._detail = detail
         self._std = std
         self._modulus = modulus
@@ -129,9 +136,16 @@ class _Count:
                 self._counter.gap(piece)
             else:
                 self._add(piece)
+        if file.flat_tops.clipped:
+            self._counter.mark_rows(flags=int(Flags.CLIPPED))
+        self._counter.mark_rows(error_scale=file.stream.properties.get("largest_error_scale", 1.0))
 
     def totals(self) -> FatigueTotals:
         return self._counter.totals
+
+    @property
+    def model_error(self) -> float:
+        return self._counter.least_error(self.totals())
 
     def history(self) -> Array:
         self._mark()
@@ -140,11 +154,14 @@ class _Count:
     def _begin(self, start: float, file: ChannelFile) -> None:
         std = self._std or (file.channel.std or 0.0) * self._modulus
         if std and not (self._std or file.measured):
-            self.model_error = MODEL_ERROR
+            self._model_error = MODEL_ERROR
+            self._slow_error = max(self._slow_error, file.stream.slow_error(file.channel.name))
         alike = math.isclose(file.rate, self._rate, rel_tol=1e-6) and std == self.stds[-1]
         if not (alike and abs(start - self._end) < 0.5 / file.rate):
             earlier = self.totals()
-            self._counter = FatigueCounter(self._detail, file.rate, std, earlier, self.model_error)
+            self._counter = FatigueCounter(
+                self._detail, file.rate, std, earlier, self._model_error, self._slow_error
+            )
         if file.decimated:
             self._counter.mark_decimated()
         self._rate = file.rate
@@ -175,6 +192,15 @@ class _Count:
         if len(self._points) > 2 * _HISTORY_POINTS:
             self._points = self._points[::2]
             self._step *= 2
+
+
+def _widened(error: float) -> Iterator[str]:
+    if error > MODEL_ERROR:
+        yield (
+            "the stress is slow, as under traffic. A load away from the named forces could go "
+            f"unnoticed, so the bounds allow an error of {error:.0%}. If there is such a load, add "
+            "[[ambient]] to the rig; if not, give the stress's error with --std"
+        )
 
 
 def _cautions(detail: Detail, totals: FatigueTotals) -> Iterator[str]:

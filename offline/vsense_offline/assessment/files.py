@@ -9,6 +9,7 @@ from vsense.derived.doubt import as_measured
 from vsense.derived.plan import decimation_warning
 from vsense.errors import InputError
 from vsense.model import Channel, Model
+from vsense_offline.assessment.flat_tops import FlatTops
 from vsense_offline.assessment.stored import StoredRows, StoredStream
 from vsense_offline.signals import ReadOptions
 from vsense_offline.signals.timing import NoRate
@@ -25,6 +26,8 @@ class ChannelFile:
     measured: bool  # known to be a sensor's reading
     decimated: bool  # below the band of the load
     model_hash: str | None  # of the model file that made it, if it says
+    stream: StoredStream
+    flat_tops: FlatTops  # complete once the pieces have been read
     pieces: Iterator[StoredRows | float]  # rows, and the seconds of each gap between them
 
 
@@ -48,23 +51,21 @@ class ChannelFiles:
         with progress("Counting", total=len(self.paths)) as bar:
             for number, path in enumerate(self.paths):
                 try:
-                    stream, file = self._open(path, self._options, quantity)
+                    file = self._open(path, self._options, quantity)
                 except NoRate as error:
                     if not untimed:
                         raise
                     self.notes.append(f"the life is not known, since {error}")
                     self.timed = False
-                    stream, file = self._open(path, replace(self._options, rate=1.0), quantity)
+                    file = self._open(path, replace(self._options, rate=1.0), quantity)
 
-                def advance(stream: StoredStream = stream, done: int = number) -> None:
+                def advance(stream: StoredStream = file.stream, done: int = number) -> None:
                     bar.update(done + stream.recording.source.fraction - bar.n)
 
                 yield replace(file, pieces=self._followed(file, advance))
-                self.notes += stream.recording.notes
+                self.notes += file.stream.recording.notes
 
-    def _open(
-        self, path: Path, options: ReadOptions, quantity: str | None
-    ) -> tuple[StoredStream, ChannelFile]:
+    def _open(self, path: Path, options: ReadOptions, quantity: str | None) -> ChannelFile:
         stream = StoredStream(path, options, self._model)
         channel, column = stream.find(self._name, quantity)
         rate, pieces = stream.read([column])
@@ -73,7 +74,9 @@ class ChannelFiles:
         self.notes += [f"{path}: {warning}" for warning in decimated]
         measured = stream.is_measured(self._name)
         made_by = stream.properties.get("model_hash")
-        return stream, ChannelFile(path, channel, rate, measured, bool(decimated), made_by, pieces)
+        return ChannelFile(
+            path, channel, rate, measured, bool(decimated), made_by, stream, FlatTops(), pieces
+        )
 
     def _followed(
         self, file: ChannelFile, advance: Callable[[], None]
@@ -83,10 +86,13 @@ class ChannelFiles:
             if not isinstance(piece, float):
                 first = piece.t[0] if math.isnan(first) else first
                 last = piece.t[-1]
+                if not file.stream.has_flags:
+                    file.flat_tops.add(piece.values[:, 0])
                 if file.measured:  # a reading owes nothing to the estimator
                     piece = piece._replace(flags=as_measured(piece.flags), error_scale=None)
             yield piece
             advance()
+        self.notes += [f"{file.path}: {text}" for text in file.flat_tops.note(self._name)]
         self._note_overlap(first, last + 0.5 / file.rate, file.path)
 
     def _note_overlap(self, start: float, end: float, path: Path) -> None:

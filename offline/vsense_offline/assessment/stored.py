@@ -1,12 +1,15 @@
 """A recording or replay output as the monitor would have heard it: rows, their flags, and gaps."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from vsense.derived.doubt import usable
+from vsense.derived.fatigue import NO_SLOW_ERROR
 from vsense.derived.stretches import stretches
 from vsense.errors import InputError
 from vsense.flags import Flags
@@ -52,10 +55,25 @@ class StoredStream:
             for index, label in enumerate(labels)
             if label.lower() in _BESIDE_THE_CHANNELS
         }
-        self._errors = ErrorColumns(path, options, labels, model)
-        self.has_stiffness, self.has_flags = "stiffness" in self._own, "flags" in self._own
         source = recording.source
         self.properties = source.file.properties if isinstance(source, Tdms) else {}
+        if "flags" in self._own and not self._holds_our_flags(path, self._own["flags"].column):
+            del self._own["flags"]
+            source.note("its channel 'flags' does not hold vsense's flags, so every row is used")
+        self._errors = ErrorColumns(path, options, labels, model)
+        self.has_stiffness = "stiffness" in self._own
+        self.has_flags = "flags" in self._own
+
+    def _holds_our_flags(self, path: Path, column: int) -> bool:
+        """A logger may have a channel of that name, whose values would rule out every row."""
+        is_marked = {VERSION_PROPERTY, MARK} & set(self.properties)
+        if is_marked or getattr(self.recording.source, "is_ours", False):
+            return True
+        source = open_recording(path, self.recording.options).source
+        bits = next(source.read([column]), np.zeros((1, 1)))
+        bits = bits[np.isfinite(bits)]
+        known = np.isin(bits, np.arange(sum(Flags) + 1)).all()
+        return bool(known and usable(bits.astype(np.int64)).any())
 
     @property
     def band(self) -> tuple[float, float] | None:
@@ -75,6 +93,30 @@ class StoredStream:
             return locate(self._groups, name)[0] == SENSOR
         except KeyError:
             return False
+
+    def slow_error(self, name: str) -> tuple[float, float]:
+        """The channel's `slow_error` for a `FatigueCounter`, as the model or the file states it."""
+        with suppress(KeyError):
+            name = locate(self._groups, name)[1]
+        if self._model:
+            error, below = self._model.extras.get("slow_errors", {}).get(name, NO_SLOW_ERROR)
+            return error, below
+        source = self.recording.source
+        for channel in source.file.channels if isinstance(source, Tdms) else ():
+            if channel.name == name and "slow_below" in channel.properties:
+                return channel.properties["slow_error"], channel.properties["slow_below"]
+        return NO_SLOW_ERROR
+
+    def blind_spots(self) -> list[str]:
+        """What a bound on the damage in a replay's output cannot allow for, and how to mend it."""
+        found = []
+        if self.has_flags and self._errors.stated and not self._groups:
+            found.append("without --model, the bounds take every load to act at the named forces")
+        if self.has_flags and self._errors.of_forces and MARK not in self.properties:
+            found.append(
+                "holds no error_scale, so the bounds may miss an overload; replay with --std"
+            )
+        return [f"{self.recording.source.path}: {text}" for text in found]
 
     def channels(self) -> list[tuple[str, Channel, Located]]:
         """Every channel that the file holds, with its group, which is "" where that is unknown."""

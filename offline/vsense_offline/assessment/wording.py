@@ -47,7 +47,10 @@ def _bounds(report: FatigueReport) -> str:
     if not report.std:
         return "not known: give the model file, or the error itself"
     high = "any amount" if totals.damage_high is None else f"{totals.damage_high:.3g}"
-    least = f", and at least {100 * report.model_error:g} %" if report.model_error else ""
+    if totals.damage_high is None and totals.damage_high_rest is not None:
+        rest = f"{totals.damage_high_rest:.3g}"
+        high += f" ({rest}, and whatever {_span(totals.unbounded_seconds)} of the rows hide)"
+    least = f", and at least {100 * report.model_error:.3g} %" if report.model_error else ""
     return f"{totals.damage_low:.3g} to {high}, for {_mpa(report.std)} RMS{least}"
 
 

@@ -25,13 +25,14 @@ class Station:
         self.seconds = 0
 
     def play(self, *seconds):
-        """The alarm's state after each. A second is its values, or those and its flags."""
+        """The alarm's state after each. A second is its values, then any flags and scale."""
         states = ""
         for second in seconds:
-            values, flags = second if isinstance(second, tuple) else (second, 0)
+            values, flags, *scale = second if isinstance(second, tuple) else (second, 0)
             rows = np.broadcast_to(values, (2, 100)).T.astype(float)
             t = self.seconds + np.arange(100) / 100
-            self.analysis.add(t, rows, np.broadcast_to(flags, 100).astype(int))
+            flags = np.broadcast_to(flags, 100).astype(int)
+            self.analysis.add(t, rows, flags, error_scale=np.full(100, scale or 1))
             self.analysis.pause()
             self.seconds += 1
             states += LETTERS[self.alarm["state"]]
@@ -170,3 +171,26 @@ def test_equivalent_loads_span_summaries_and_gaps(tmp_path):
 def test_what_could_never_work_is_refused(tmp_path, rules, cause):
     with pytest.raises(VsenseError, match=cause):
         Station(tmp_path, rules)
+
+
+@pytest.mark.parametrize("on", ["peak", "event_peak", "event_impulse"])
+def test_an_overload_in_a_few_settling_rows_is_neither_raised_nor_clear(tmp_path, on):
+    station = Station(tmp_path, EVENTS + on_force(on, above=20))
+    settling = Flags.SETTLING * SPIKE
+    assert station.play((5 * SPIKE, settling), (99 * SPIKE, settling)) == "c?"
+    assert "99" in station.alarm["reason"]
+
+
+def test_a_level_near_the_limit_with_a_large_error_scale_clears_nothing(tmp_path):
+    station = Station(tmp_path, on_force("peak", above=50))
+    assert station.play((40, 0, 2), (40, 0, 20), 60, (40, 0, 20), (10, 0, 20)) == "c?RRc"
+
+
+@pytest.mark.parametrize(
+    ("scale", "decimation", "complete"), [(1, 1, True), (20, 1, False), (1, 4, False)]
+)
+def test_an_equivalent_load_in_doubt_is_not_complete(tmp_path, scale, decimation, complete):
+    rule = '[[equivalent]]\nchannel = "f0"\nslope = 4\ninterval = 1\n'
+    station = Station(tmp_path, rule + on_force("peak", above=50), decimation=decimation)
+    station.play((SPIKE, 0, scale), 0)
+    assert [m["complete"] for topic, m in station.news if topic == "equivalent"] == [complete]

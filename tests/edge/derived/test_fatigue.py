@@ -159,6 +159,9 @@ def test_doubtful_rows_are_counted_apart_and_leave_no_bound(flags, scale, cause)
     assert totals.damage_low < 800 / 8 / 1e6
     assert (totals.damage_high, totals.life_at_most) == (None, True)
     assert cause in totals.unbounded
+    if cause != "follows_load":
+        assert totals.unbounded_seconds == pytest.approx(large.sum() / 100)
+        assert totals.damage < totals.damage_high_rest < 1.3 * totals.damage
 
 
 def test_gaps_leave_no_bound_if_they_are_long_or_hide_the_peaks():
@@ -179,6 +182,17 @@ def test_a_start_up_transient_does_no_damage():
     stress = np.r_[cycles(5, 900e6), cycles(500, 100e6)]
     totals = counted(Detail(CUBIC), stress, Flags.SETTLING * (np.abs(stress) > 50e6))
     assert totals.damage == pytest.approx(500 / 1e6)
+
+
+@pytest.mark.parametrize("first", [200e6, 900e6])
+def test_a_load_in_the_settling_rows_is_under_the_bound_even_after_a_restart(first):
+    stress = np.r_[cycles(5, first), cycles(500, 100e6)]
+    earlier = counted(Detail(CUBIC), stress, Flags.SETTLING * (np.abs(stress) > 50e6))
+    totals = FatigueCounter(Detail(CUBIC), 100.0, earlier=earlier).totals
+    truth = counted(Detail(CUBIC), stress).damage
+    assert totals.damage + totals.damage_settling == pytest.approx(truth)
+    assert totals.unbounded == ["settling"] * (first == 900e6)
+    assert (totals.damage_high or truth) >= truth
 
 
 def test_only_relief_on_a_eurocode_detail_draws_a_warning():

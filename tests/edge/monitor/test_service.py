@@ -67,6 +67,7 @@ def test_a_subscriber_gets_every_topic_and_prometheus_the_figures(tmp_path):
         samples["vsense_alarm", "mast", "hit"] == samples["vsense_events_total", "mast", "f0"] == 1
     )
     assert samples["vsense_damage", "mast", "weld"] == 0
+    assert samples["vsense_damage_high", "mast", "weld"] >= 0
 
 
 def test_the_monitors_topics_can_be_kept_to_known_keys(tmp_path):

@@ -203,3 +203,13 @@ def test_a_count_is_not_continued_on_another_curve(tmp_path):
     renamed.start(bench.watcher.remember())
     assert renamed.watcher.state(0, 0)["damage"][0]["damage"] == 0.25
     assert renamed.totals.damage == pytest.approx(5 * CYCLE_DAMAGE)
+
+
+def test_one_clipped_row_leaves_a_bound_on_the_rest_and_is_logged_once(tmp_path, caplog):
+    bench = Bench(tmp_path, FATIGUE)
+    bench.play(swings(1), Flags.CLIPPED)
+    bench.play(swings(400))
+    damage = bench.news("damage")[-1]
+    assert (damage["damage_high"], damage["unbounded_seconds"]) == (None, 0.01)
+    assert damage["damage"] < damage["damage_high_rest"] < 1.5 * damage["damage"]
+    assert len([record for record in caplog.records if "`initial`" in record.message]) == 1

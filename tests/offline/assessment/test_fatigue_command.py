@@ -190,3 +190,21 @@ def test_refusals(header, arguments, cause, capsys):
     path = write(header, STRESS, np.full(len(STRESS), 4))
     assert main(["fatigue", path, *arguments, "--channel", "weld", "--detail", "71"]) == 1
     assert cause in capsys.readouterr().err
+
+
+def test_flat_tops_in_a_loggers_file_leave_no_bound(fatigue):
+    noisy = STRESS + 5e6 * np.random.default_rng(0).normal(size=len(STRESS))
+    slow = np.round(70 * np.sin(np.arange(5000) / 100)) * 1e6  # rounding gives flat tops too
+    square = 70e6 * np.sign(noisy)
+    for stress in (noisy, slow, square):
+        assert fatigue(write("time,weld", stress), "--std", 1e5)["damage_high"]
+    found = fatigue(write("time,weld", noisy.clip(max=50e6, min=-50e6)), "--std", 1e5)
+    assert (found["damage_high"], found["unbounded"]) == (None, ["clipped"])
+
+
+@pytest.mark.parametrize("status", [4, 68, 0.5, 4096])
+def test_a_loggers_own_flags_rule_out_no_row(fatigue, status):
+    np.savez("run.npz", fs=1000, weld=STRESS, flags=np.full(len(STRESS), status))
+    found = fatigue("run.npz")
+    assert found["damage"] == pytest.approx(DAMAGE)
+    assert any("'flags'" in warning for warning in found["warnings"])

@@ -67,3 +67,44 @@ def test_lorries_on_a_rig_of_three_fixed_forces(capsys):
         assert 0.5 < found["damage"] / truth < 2
         assert found["damage_low"] < truth <= (found["damage_high"] or truth)
         assert found["life_at_most"] == (found["damage_high"] is None)
+
+
+GAUGED_BRIDGE = """
+sample_rate = 100
+damping = { ratio = 0.015 }
+[structure]
+kind = "beam"
+length = 20
+section = { shape = "general", area = 0.6, inertia = 0.03, height = 1.2 }
+material = { modulus = 210e9, density = 7850 }
+support = [{ x = 0, type = "pinned" }, { x = 20, type = "pinned" }]
+[[sensor]]
+name = "gauge"
+quantity = "strain"
+at = { point = [10, 0, 0.6], direction = "x" }
+noise = 3e-7
+[[force]]
+name = "middle"
+at = { point = [10, 0, 0], direction = "z" }
+band = [0, 10]
+rms = 4e5
+[[output]]
+name = "weld"
+quantity = "stress"
+at = { point = [4, 0, 0.6], direction = "x" }
+"""
+AXLES = '[[load]]\nkind = "axles"\nweights = [2e5, 4e5, 3e5]\nspacings = [4, 6]\nspeed = 22\n'
+
+
+@pytest.mark.parametrize("load", ["", AXLES], ids=["as stated", "axles"])
+def test_the_bounds_widen_only_for_traffic_that_no_flag_can_show(load):
+    Path("rig.toml").write_text(GAUGED_BRIDGE + load)
+    run("build rig.toml", "simulate rig.toml --duration 40 -o run.csv")
+    run("replay rig.vsm run.csv -o out.tdms", "replay rig.vsm run.csv -o out.csv")
+    truth = assess_fatigue("run.csv", "weld", 36).damage
+    for file, model in (("out.tdms", None), ("out.csv", load_model("rig.vsm"))):
+        found = assess_fatigue(file, "weld", 36, model=model)
+        totals = found.totals
+        assert (found.model_error > 0.1) == bool(load)
+        assert totals.damage_low < truth < totals.damage_high < 3 * truth
+        assert (totals.damage < truth / 2) == bool(load)
