@@ -17,6 +17,7 @@ from vsense.model import Array
 ORDER = 64  # two poles for each of the thirty or so modes and tones that can matter
 RIDGE = 1e-9  # of the readings' power. It keeps the equations regular where there is no noise
 MEDIAN_SQUARE = 0.455  # of a Gaussian variable of unit variance
+MOVED = 0.1  # of the range of the readings: a hit has arrived
 RUNAWAY = 2.0  # times the largest reading: ringing and tones do not grow
 
 
@@ -55,6 +56,23 @@ class Background:
                 course[row + ORDER] = np.einsum("ks,ks->s", weights, course[row : row + ORDER])
         bounded = abs(course).max(axis=0) <= limits
         return self.offsets + np.where(bounded, course[ORDER:], 0.0)
+
+
+def resting_level(readings: Array) -> Array:
+    """Each sensor's offset, in a record that starts just before a hit: (sensors,).
+
+    The few readings before the hit give it, and so does the middle of the ringing. The first are
+    noisy and may hold the start of the hit, and the second is upset by a slow mode. So each is
+    weighted by the inverse of its own scatter.
+    """
+    moved = abs(readings - readings[0]) > MOVED * np.ptp(readings, axis=0)
+    head = readings[: max(moved.any(axis=1).argmax() // 2, 2)]
+    span = 2 * len(readings) // 3
+    bell = np.hanning(span + 2)[1:-1]
+    middles = np.array([bell @ readings[:span], bell @ readings[-span:]]) / bell.sum()
+    head_scatter = head.var(axis=0) / len(head)
+    share = head_scatter / (head_scatter + middles.var(axis=0) + np.finfo(float).tiny)
+    return (1 - share) * head.mean(axis=0) + share * middles[1]
 
 
 def without_background(window: HitWindow, before: Array, after: Array) -> tuple[Array, Array]:

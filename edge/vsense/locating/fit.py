@@ -6,10 +6,13 @@ With one sensor that is zero everywhere. But a hit is brief, so F is confined to
 contacts, and its samples there are solved for. The contacts are added one at a time, each where the
 force that is still missing is largest. This is orthogonal matching pursuit, by blocks.
 
-The free force can only fit better than the confined one, so it serves to drop hopeless places.
+A contact also only pushes. So samples that would pull are set to zero, and the rest solved for
+again. That approaches non-negative least squares, and it holds down what the band leaves open.
+
+A freer force can only fit better, and is quicker to find, so it serves to drop hopeless places.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,10 +27,13 @@ MOST_IN_CONTACT = 0.2  # of the window. A force that lasted longer could explain
 # chance, and be a tenth of the hit in size. A weaker one would only absorb the model's error.
 WORTH_OF_RESIDUAL = 0.25
 WORTH_OF_READINGS = 0.01
-PUSHING = 0.6  # a contact only pushes: the least of |Σ f| / Σ |f|, which a full wave would make 0
+PUSHING_ROUNDS = 3  # each drops about half of the samples that only ripple
+# The rounds end a little short of the best force that pushes, by chance more at one place than at
+# its neighbour. So only what pushing adds to a residual beyond this counts against a place.
+PUSHING_EXCESS = 0.05
 # The lines outside the band are not known. A small weight on them, against that of the lines at the
 # band's edge, keeps the equations regular and takes the smoothest pulse that fits.
-OUTSIDE_THE_BAND = 1e-3
+OUTSIDE_THE_BAND = 3e-3
 EDGE_LINES = 8
 # Near a support, ten times the force at a tenth of the distance fits about as well. So residuals
 # are multiplied by this power of the force: such a place must leave a sixth less to be believed. In
@@ -45,12 +51,13 @@ class Fit:
     contacts: int
 
 
-def pushes(force: Array) -> bool:
-    return bool(abs(force.sum()) > PUSHING * abs(force).sum())
+def fit_hit(
+    places: HitPlaces, spectrum: Complex, weights: Array, width: int, pushing: bool = False
+) -> Fit:
+    """`spectrum` and `weights` are (lines, sensors). A contact lasts `width` samples.
 
-
-def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array, width: int) -> Fit:
-    """`spectrum` and `weights` are (lines, sensors). A contact lasts `width` samples."""
+    Unless it is `pushing`, the force may change its sign.
+    """
     total = np.sum(weights * abs(spectrum) ** 2)
     modal = np.einsum("lsc,ls->cl", places.responses.conj(), weights * spectrum)
     cross = places.loads.T @ modal.real + 1j * (places.loads.T @ modal.imag)
@@ -72,11 +79,13 @@ def fit_hit(places: HitPlaces, spectrum: Complex, weights: Array, width: int) ->
         place = further.residuals.argmin()
         if left - further.residuals[place] < max(WORTH_OF_RESIDUAL * left, WORTH_OF_READINGS):
             break
-        if not pushes(further.forces[place, further.samples[place, -width:]]):
-            break
         best = further
         contacts += 1
     sizes = abs(best.forces).sum(axis=1) + np.finfo(float).tiny
+    if pushing:
+        pushed = pursuit.solved(best.samples, PUSHING_ROUNDS)
+        residuals = np.maximum(best.residuals, pushed.residuals - PUSHING_EXCESS)
+        best = replace(pushed, residuals=residuals)
     order = np.argsort(best.residuals * sizes**SMALL_FORCE)
     residuals = best.residuals * (sizes / sizes[order[0]]) ** SMALL_FORCE
     forces = best.forces[order] / places.window.taper
@@ -110,8 +119,10 @@ class _Pursuit:
 
     def with_contact(self, last: _Solution | None) -> _Solution:
         samples = self._next_contact(last)
-        if last:
-            samples = np.hstack([last.samples, samples])
+        return self.solved(np.hstack([last.samples, samples]) if last else samples)
+
+    def solved(self, samples: Indices, rounds: int = 0) -> _Solution:
+        """Each of the `rounds` drops the samples that do not push as the first contact does."""
         rows = np.arange(len(samples))[:, None]
         lags = abs(samples[:, :, None] - samples[:, None, :])
         matrices = self._autocorrelation[rows[:, None], lags]
@@ -119,6 +130,11 @@ class _Pursuit:
         matrices *= 1 + 1e-9 * np.eye(samples.shape[1])
         sides = self._correlation[rows, samples]
         values = np.linalg.solve(matrices, sides[..., None])[..., 0]
+        sign = np.sign(sides[:, [self._width // 2]])
+        for _ in range(rounds):
+            kept = sign * values > 0
+            coupled = kept[:, :, None] & kept[:, None] | np.eye(samples.shape[1], dtype=bool)
+            values = np.linalg.solve(matrices * coupled, (sides * kept)[..., None])[..., 0]
         forces = np.zeros_like(self._correlation)
         np.add.at(forces, (rows, samples), values)
         return _Solution(samples, forces, 1 - np.sum(values * sides, axis=1) / self._total)

@@ -1,6 +1,7 @@
 """What is reported of a hit, and how far it can be trusted."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,22 @@ class Hit(HitPlace):
         own = {key: getattr(self, key) for key in Hit.__annotations__}
         alternatives = [other.as_dict() for other in self.alternatives]
         return {"t": self.t, **super().as_dict(), **own, "alternatives": alternatives}
+
+    def is_where(self, other: "Hit") -> bool:
+        """Whether both may have been at one place."""
+        if self.point and other.point and self.radius and other.radius:
+            return math.dist(self.point, other.point) <= self.radius + other.radius
+        return self.place == other.place
+
+    def with_bounce(self, later: "Hit") -> "Hit":
+        """One hit of the contacts of both, which has the place and the peak of the harder."""
+        return replace(
+            max(self, later, key=lambda hit: hit.peak),
+            impulse=self.impulse + later.impulse,
+            duration=later.t - self.t + (self.duration + later.duration) / 2,
+            contacts=self.contacts + later.contacts,
+            flags=self.flags | later.flags,
+        )
 
 
 def describe(found: Found, start: float, flags: int, sound: bool) -> Hit:

@@ -4,16 +4,16 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from vsense.flags import Flags
 from vsense.locating.hit import Hit, describe
 from vsense.locating.onsets import OnsetDetector
 from vsense.locating.places import HitPlaces
+from vsense.locating.readings import RecentReadings
 from vsense.locating.search import search
 from vsense.model import Array, Model
 
-AT_REST = 0.03  # of a hit's range. Five samples of noise span a third of the range of five hundred
 BOUNCE = 0.25  # seconds. A hand-held hammer that rebounds is back well within this
 UNTRUE = Flags.FILLED | Flags.CLIPPED | Flags.STUCK | Flags.LOST  # the reading is not the motion
 
@@ -28,6 +28,23 @@ class Unplaced:
 
     def as_dict(self) -> dict[str, Any]:
         return asdict(self)
+
+
+@dataclass(frozen=True, eq=False)
+class _Event:
+    what: Hit | Unplaced
+    onset: int  # its row
+    size: float  # of its readings, against the usual response to a force
+
+    def with_bounce(self, later: "_Event") -> "_Event | None":
+        """Both as one hit, if they are at one place, or if the weaker of them fits no place."""
+        harder = max(self, later, key=lambda event: event.size)
+        if isinstance(self.what, Hit) and isinstance(later.what, Hit):
+            if self.what.is_where(later.what):
+                return _Event(self.what.with_bounce(later.what), self.onset, harder.size)
+        elif isinstance(harder.what, Hit):
+            return harder
+        return None
 
 
 class HitLocator:
@@ -52,8 +69,8 @@ class HitLocator:
         time = np.asarray(time, float)
         readings = np.asarray(readings, float).reshape(len(time), len(self.places.noise))
         marks = np.broadcast_to(np.asarray(flags, np.uint8).T, readings.T.shape).T
-        rate = self.places.window.rate
-        steps = np.diff(time, prepend=self._run.time[-1] if self._run else np.inf) * rate
+        rate = self.places.window.rate * self.places.window.step
+        steps = np.diff(time, prepend=self._run.readings.time[-1] if self._run else np.inf) * rate
         gaps = abs(steps - 1) > 0.5
         found = []
         for rows in np.split(np.arange(len(time)), np.flatnonzero(gaps)):
@@ -62,7 +79,7 @@ class HitLocator:
             if self._run is None or gaps[rows[0]]:
                 found += self.finish()
                 self._run = _Run(self.places, time[rows[0]], readings[rows[0]])
-            self._run.append(time[rows], readings[rows], marks[rows])
+            self._run.readings.append(time[rows], readings[rows], marks[rows])
             found += self._run.decide(finished=False)
         return found
 
@@ -74,102 +91,82 @@ class HitLocator:
 
 
 class _Run:
-    """Readings without a gap. Rest is assumed before them, for a record triggered by its hit.
-
-    Rows are numbered from the first real one, and only the recent ones are kept.
-    """
+    """The search through readings without a gap."""
 
     def __init__(self, places: HitPlaces, start: float, first: Array) -> None:
         self._places = places
-        self._detector = OnsetDetector(places.window, places.noise)
+        self._detector = OnsetDetector(places.window, places.window_noise)
         # The contact may come a little before the frame that its waves reach.
         self._lead = 2 * self._detector.hop
-        self._kept = self._detector.history + self._lead
-        self._oldest = -self._kept
+        kept = self._detector.history + self._lead
+        self.readings = RecentReadings(places.window, kept, start, first)
         self._scanned = 0  # the rows before this one have been searched for onsets
         self._onsets: list[int] = []
         self._resume = 0  # an onset before this row belongs to the last one
-        self._last: Hit | None = None
-        self.time = start + np.arange(self._oldest, 0) / places.window.rate
-        self._readings = np.tile(np.nan_to_num(first), (self._kept, 1))
-        self._marks = np.zeros(self._readings.shape, np.uint8)
-
-    def append(self, time: Array, readings: Array, marks: NDArray[np.uint8]) -> None:
-        missing = ~np.isfinite(readings)
-        readings = _held(np.vstack([self._readings[-1], readings]))[1:]
-        self.time = np.concatenate([self.time, time])
-        self._readings = np.concatenate([self._readings, readings])
-        self._marks = np.concatenate([self._marks, marks | missing * np.uint8(Flags.FILLED)])
+        self._last: _Event | None = None
 
     def decide(self, finished: bool) -> list[Hit | Unplaced]:
         """Judges each onset whose window is full; or once the run has `finished`, every one."""
         detector = self._detector
-        end = self._oldest + len(self.time)
+        end = self.readings.end
         while self._scanned + (1 if finished else detector.step) <= end:
-            before, new = self._around(self._scanned, detector.history, detector.step)
+            before, new = self.readings.around(self._scanned, detector.history, detector.step)
             self._onsets += [self._scanned + row for row in detector.onsets(before, new)]
             self._scanned += detector.step
         found: list[Hit | Unplaced] = []
         while self._onsets and (finished or self._onsets[0] + self._places.window.length <= end):
-            if (onset := self._onsets.pop(0)) >= self._resume:
-                found += self._judge(onset)
-        self._forget(min([self._scanned, *self._onsets]) - self._kept)
-        return found
+            if (onset := self._onsets.pop(0)) >= self._resume and (event := self._judge(onset)):
+                found += self._release(onset) + self._hold(event)
+        undecided = min([self._scanned, *self._onsets])
+        self.readings.forget(undecided)
+        return found + self._release(np.inf if finished else undecided)
+
+    def _hold(self, event: _Event) -> list[Hit | Unplaced]:
+        """An event waits for its bounces. Returns the one before it, unless it was one of them."""
+        last = self._last
+        if last and (both := last.with_bounce(event)):
+            self._last = both
+            return []
+        self._last = event
+        return [last.what] if last else []
+
+    def _release(self, row: float) -> list[Hit | Unplaced]:
+        """The event that waits, if an onset at this row would be too late to be its bounce."""
+        last = self._last
+        if last is None or row - last.onset <= BOUNCE * self._places.window.rate:
+            return []
+        self._last = None
+        return [last.what]
 
     def _around(self, row: int, before: int, after: int) -> tuple[Array, Array]:
         index = row - self._oldest
         return self._readings[index - before : index], self._readings[index : index + after]
 
-    def _judge(self, onset: int) -> list[Hit | Unplaced]:
+    def _judge(self, onset: int) -> _Event | None:
+        readings = self.readings
         length = self._places.window.length
-        start = onset - self._lead - self._oldest
-        before, after = self._around(onset - self._lead, length, length)
-        if onset < self._detector.memory and not self._began_at_rest(after):
-            return []  # only the assumed rest made a leap of it
-        marks = np.bitwise_or.reduce(self._marks[start : start + length // 2]) & np.uint8(UNTRUE)
-        marks[np.ptp(after, axis=0) == 0] |= np.uint8(Flags.STUCK)
+        start = onset - self._lead
+        if start < length:
+            readings.level_the_rest(onset + length)
+        before, after = readings.around(start, length, length)
+        ranges = np.ptp(after, axis=0)
+        marks = readings.marks(start, length // 2) & np.uint8(UNTRUE)
+        marks[ranges == 0] |= np.uint8(Flags.STUCK)
         flags = int(np.bitwise_or.reduce(marks))
         # A doubtful sensor is left out, unless all are.
         usable = (marks == 0) | marks.all()
         found = search(self._places, before, after, usable.astype(float))
+        size = float(np.median(ranges / np.sqrt(self._places.usual_power.mean(axis=0))))
+        # Where readings begin in motion, the rest that is assumed before them makes a leap of that.
+        early = onset < self._detector.memory
         if found.is_hit:
-            self._resume = onset + length // 2 - self._lead
-            hit = describe(found, self.time[start], flags, sound=not marks.all())
-            if self._rebounds(hit.t, hit):
-                return []
-            self._last = hit
-            return [hit]
+            hit = describe(found, readings.time_of(start), flags, sound=not marks.all())
+            # Ringing that is cut into can fit a hit at the cut.
+            since = hit.t - readings.time_of(0) if early else np.inf
+            if since > hit.duration or (since > 0 and readings.began_at_rest(length)):
+                self._resume = start + length // 2
+                return _Event(hit, onset, size)
         self._resume = onset + self._detector.memory
-        t = float(self.time[onset - self._oldest])
-        if onset < self._detector.memory or self._rebounds(t, None):
-            return []  # a slow motion that looked like rest, or a bounce
-        return [Unplaced(t, found.misfit, flags)]
-
-    def _began_at_rest(self, after: Array) -> bool:
-        _, first = self._around(0, 0, round(self._places.window.period) + 2)
-        return bool((np.ptp(first, axis=0) <= AT_REST * np.ptp(after, axis=0)).all())
-
-    def _rebounds(self, t: float, hit: Hit | None) -> bool:
-        """Whether this is the last hit coming back: soon, weaker, and not somewhere else."""
-        last = self._last
-        if last is None or t - last.t > BOUNCE:
-            return False
-        if hit is None:
-            return True
-        if hit.point and last.point and hit.radius and last.radius:
-            near = np.linalg.norm(np.subtract(hit.point, last.point)) <= hit.radius + last.radius
-            return bool(near) and hit.peak < last.peak
-        return hit.place == last.place and hit.peak < last.peak
-
-    def _forget(self, row: int) -> None:
-        dropped = max(row - self._oldest, 0)
-        self._oldest += dropped
-        self.time = self.time[dropped:]
-        self._readings = self._readings[dropped:]
-        self._marks = self._marks[dropped:]
-
-
-def _held(readings: Array) -> Array:
-    """Each missing reading is replaced by the last one before it."""
-    rows = np.where(np.isfinite(readings), np.arange(len(readings))[:, None], 0)
-    return np.take_along_axis(readings, np.maximum.accumulate(rows), axis=0)
+        if early and not (found.is_hit or readings.began_still(length)):
+            return None
+        return _Event(Unplaced(readings.time_of(onset), found.misfit, flags), onset, size)

@@ -38,6 +38,11 @@ class HitPlaces:
     def count(self) -> int:
         return int(self.loads.shape[1])
 
+    @property
+    def window_noise(self) -> Array:
+        """What is left of it at the window's rate."""
+        return self.noise / np.sqrt(self.window.step)
+
     @cached_property
     def power(self) -> Array:
         """|response|², of shape (lines, sensors, places)."""
@@ -97,7 +102,7 @@ class HitPlaces:
         real, imaginary = extras[f"{LOCATE}_responses"]
         places = cls(
             name=str(settings["name"]),
-            window=HitWindow(model.sample_rate, band),
+            window=HitWindow.of(model.sample_rate, band),
             responses=real + 1j * imaginary,
             loads=extras[f"{LOCATE}_loads"],
             noise=np.array(settings["noise"], float),

@@ -6,12 +6,15 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from vsense.locating.background import without_background
-from vsense.locating.fit import Fit, fit_hit, pushes
+from vsense.locating.fit import Fit, fit_hit
 from vsense.locating.places import HitPlaces
 from vsense.locating.window import Complex, HitWindow
 from vsense.model import Array
 
 MODEL_ERROR = 0.1  # of a response. A line that is ten times its noise then counts as much as any
+# Of the median line's power. Without an anti-alias filter, modes above half the rate fold into the
+# band, and swamp the lines on which the structure hardly responds.
+FOLDED = 0.3
 MOST_MISFIT = 0.35  # hits leave under 0.3 with frequencies 3 % out, and a random load over 0.6
 # A tone that is switched on passes for a pulse on all lines but its own. So its misfit is four
 # times as large or more when lines count by their force, and a hit's is about the same.
@@ -36,13 +39,7 @@ class Found:
     fit: Fit
     drift: float  # the structure's frequencies over the model's
     misfit: float  # the share of the readings' energy that the best place leaves unexplained
-
-    @property
-    def is_hit(self) -> bool:
-        residual = self.fit.residuals[0]
-        broad = self.misfit <= TONAL_FACTOR * residual + TONAL_EXCESS
-        tapered = self.fit.forces[0] * self.fit.places.window.taper
-        return bool(self.misfit <= MOST_MISFIT and broad and pushes(tapered))
+    is_hit: bool
 
 
 def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Found:
@@ -61,11 +58,15 @@ def search(places: HitPlaces, before: Array, after: Array, usable: Array) -> Fou
 
     spectrum = window.spectrum(added, drift)
     weights = weighting.lines_alike(spectrum)
-    fit = fit_hit(coarse, spectrum, weights, width)
+    fine = coarse
     if places.spacing:
-        fit = fit_hit(_with_places_between(fit.places), spectrum, weights, width)
+        fine = _with_places_between(fit_hit(coarse, spectrum, weights, width).places)
+    fit = fit_hit(fine, spectrum, weights, width, pushing=True)
     by_force = _misfit(fit, spectrum, weighting.by_force(spectrum))
-    return Found(fit, drift, max(float(fit.residuals[0]), by_force))
+    alike = _misfit(fit, spectrum, weights)
+    misfit = max(alike, by_force)
+    broad = by_force <= TONAL_FACTOR * alike + TONAL_EXCESS
+    return Found(fit, drift, misfit, is_hit=misfit <= MOST_MISFIT and broad)
 
 
 class _Weighting:
@@ -73,7 +74,7 @@ class _Weighting:
 
     def __init__(self, places: HitPlaces, variances: Array, usable: Array) -> None:
         self._usual = places.usual_power
-        self._noise = np.maximum(variances, places.noise**2 * np.sum(places.window.taper**2))
+        self._noise = np.maximum(variances, places.window_noise**2 * np.sum(places.window.taper**2))
         self._usable = usable
 
     def lines_alike(self, spectrum: Complex) -> Array:
@@ -94,6 +95,7 @@ class _Weighting:
         return abs(spectrum) ** 2 / self._usual @ self._usable / self._usable.sum()
 
     def _of(self, power: Array) -> Array:
+        power = power + FOLDED * np.median(power, axis=0)
         return self._usable / (MODEL_ERROR**2 * power + self._noise + np.finfo(float).tiny)
 
 

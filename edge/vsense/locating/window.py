@@ -8,17 +8,22 @@ makes the fit indifferent to small errors of frequency and damping.
 Every length is a number of periods of the band's upper edge, so that none suits just one structure.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from vsense.model import Array
+from vsense.publish.decimation import HALF_SPAN, lowpass
 
 Complex = NDArray[np.complex128]
 
 PERIODS = 128  # there are then as many lines, which resolve some forty modes
+SAMPLES_A_PERIOD = 4  # more would cost their cube, and shorten the memory of the background
 DECAY = 5.0  # σ times the window's length: under 1 % of an undamped response is cut off
 
 
@@ -26,6 +31,28 @@ DECAY = 5.0  # σ times the window's length: under 1 % of an undamped response i
 class HitWindow:
     rate: float  # of the samples, Hz
     band: tuple[float, float]  # Hz
+    step: int = 1  # readings to each sample
+
+    @classmethod
+    def of(cls, sample_rate: float, band: Sequence[float]) -> Self:
+        """Readings that are much faster than the band needs are decimated."""
+        low, high = band
+        step = max(int(sample_rate / (SAMPLES_A_PERIOD * high)), 1)
+        return cls(sample_rate / step, (low, high), step)
+
+    @property
+    def margin(self) -> int:
+        """The readings that `decimated` loses at each end."""
+        return HALF_SPAN * self.step if self.step > 1 else 0
+
+    def decimated(self, readings: Array) -> Array:
+        """(samples, channels) at the window's rate, of (readings, channels) at the model's."""
+        if self.step == 1:
+            return readings
+        taps = lowpass(self.step)
+        if len(readings) < len(taps):
+            return readings[:0]
+        return sliding_window_view(readings, len(taps), axis=0)[:: self.step] @ taps
 
     @property
     def period(self) -> float:

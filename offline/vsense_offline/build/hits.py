@@ -29,7 +29,9 @@ def design_with_hits(
     else:
         linear = linear_model_for_hits(rig, announce)
         places, notes, warnings = modelled_places(rig, linear), [], []
-    if rig.forces or rig.outputs:
+    if rig.forces or rig.outputs or rig.map:
+        if not rig.excitation:
+            notes.append("the estimates take the hits for an [[ambient]] load in their band")
         design = design_estimator(_without_hits(rig))
     else:
         design = _sensors_alone(rig, linear)
@@ -43,13 +45,15 @@ def design_with_hits(
 
 
 def _without_hits(rig: Rig) -> Rig:
-    """A test that names a place is for locating only."""
+    """A test that names a place is for locating only. With no other load, the hits are the load."""
+    assert rig.locate
     structure = rig.structure
     if isinstance(structure, MeasuredStructure):
         if not (others := tuple(test for test in structure.tests if not test.place)):
             structure.fail("tests", "forces and outputs are learned from tests without a `place`")
         structure = replace(structure, tests=others)
-    return replace(rig, structure=structure, locate=None)
+    ambient = rig.ambient if rig.excitation else (rig.locate.as_ambient(),)
+    return replace(rig, structure=structure, ambient=ambient, locate=None)
 
 
 def _sensors_alone(rig: Rig, linear: LinearModel | None) -> Design:

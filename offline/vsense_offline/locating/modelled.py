@@ -17,7 +17,6 @@ from vsense_offline.locating.grid import Surface
 from vsense_offline.modal.linear import LinearModel
 from vsense_offline.modal.sources import linear_model
 from vsense_offline.reduction import Announce
-from vsense_offline.rig.channels import Ambient
 from vsense_offline.rig.locate import Locate
 from vsense_offline.rig.methods import Smoother
 from vsense_offline.rig.rig import Rig
@@ -32,25 +31,14 @@ STILL = 1e-6  # of the largest motion: a support
 def linear_model_for_hits(rig: Rig, announce: Announce | None = None) -> LinearModel:
     """Reduced for a load anywhere in the hits' region and band, beside the rig's own loads."""
     assert rig.locate
-    return linear_model(
-        replace(rig, ambient=(_anywhere(rig.locate),), estimator=Smoother()), announce
-    )
-
-
-def _anywhere(table: Locate) -> Ambient:
-    return Ambient(
-        direction=table.direction,
-        band=table.band,
-        region=table.region,
-        rms=1.0,  # any level gives the same reduction
-        origin=table.origin,
-    )
+    anywhere = rig.locate.as_ambient(rms=1.0)  # any level gives the same reduction
+    return linear_model(replace(rig, ambient=(anywhere,), estimator=Smoother()), announce)
 
 
 def modelled_places(rig: Rig, linear: LinearModel) -> HitPlaces:
     assert rig.locate
     table = rig.locate
-    window = HitWindow(rig.sample_rate, (table.band[0], table.band[1]))
+    window = HitWindow.of(rig.sample_rate, table.band)
     most = MOST_RESPONSES // (len(window.lines) * len(rig.sensors))
     points, motion, spacing = _places(table, linear, most)
     modes = linear.problem.modes
@@ -80,7 +68,7 @@ def _places(table: Locate, linear: LinearModel, most: int) -> tuple[Array, Array
     if means.shape[0] > 2 * most:
         table.fail("", f"{means.shape[0]:,} places are too many to search; give a smaller region")
 
-    along = means @ structure.dofs.along(geometry.nodes, translation_axis(_anywhere(table)))
+    along = means @ structure.dofs.along(geometry.nodes, translation_axis(table.as_ambient()))
     motion = along @ linear.basis
     sizes = np.nan_to_num(np.linalg.norm(motion @ linear.problem.modes.shapes, axis=1))
     moving = sizes > STILL * sizes.max()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vsense.locating.background import without_background
+from vsense.locating.background import resting_level, without_background
 from vsense.locating.places import HitPlaces
 from vsense.locating.search import search
 from vsense.locating.window import Complex, HitWindow
@@ -47,7 +47,7 @@ class LearnedPlaces:
 
 def learn_places(rig: Rig) -> LearnedPlaces:
     assert rig.locate and isinstance(rig.structure, MeasuredStructure)
-    window = HitWindow(rig.sample_rate, (rig.locate.band[0], rig.locate.band[1]))
+    window = HitWindow.of(rig.sample_rate, rig.locate.band)
     hammer = [Channel(rig.locate.name, "force", "N")]
     sensors = [channel_of(sensor) for sensor in rig.sensors]
     taps: list[Tap] = []
@@ -86,13 +86,15 @@ def learn_places(rig: Rig) -> LearnedPlaces:
 def _taps_of_record(test: MeasuredTest, record: Experiment, window: HitWindow) -> list[Tap]:
     if not record.hits:
         test.fail("", f"the force in {test.name} is not that of a hammer: it has no short pulses")
-    rest = window.length + round(LEAD * window.period)  # assumed before the record
-    force = np.pad(force_window(record.forces[:, 0]), (rest, 0))[:, None]
-    readings = np.pad(record.responses, ((rest, 0), (0, 0)), "edge")
+    # Rest is assumed before the record.
+    rest = (window.length + round(LEAD * window.period)) * window.step + window.margin
+    level = resting_level(record.responses[: record.hits[0] + window.length * window.step])
+    force = window.decimated(np.pad(force_window(record.forces[:, 0]), (rest, 0))[:, None])
+    readings = window.decimated(np.vstack([np.tile(level, (rest, 1)), record.responses]))
     taps = []
     for hit in record.hits:
-        start = hit + window.length
-        before, after = readings[hit:start], readings[start : start + window.length]
+        start = hit // window.step + window.length
+        before, after = readings[start - window.length : start], readings[start:][: window.length]
         if len(after) >= window.length / 2:  # by when the window has fallen to a twelfth
             response = window.spectrum(without_background(window, before, after)[0])
             pulse = window.spectrum(force[start : start + window.length])

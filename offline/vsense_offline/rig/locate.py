@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated
 
+from vsense_offline.rig.channels import Ambient
 from vsense_offline.rig.keys import BAND, SIZE, TEXT, record
 from vsense_offline.rig.places import DIRECTION
 from vsense_offline.rig.record import Record
@@ -32,6 +33,16 @@ class Locate(Record):
         if low * LEAST_BAND_RATIO > high:
             most = high / LEAST_BAND_RATIO
             self.fail("band", f"is too narrow to size a hit; start it at {most:g} Hz or below")
+
+    def as_ambient(self, rms: float | None = None) -> Ambient:
+        """The hits as a load that may act anywhere in their region."""
+        return Ambient(
+            direction=self.direction,
+            band=self.band,
+            region=self.region,
+            rms=rms,
+            origin=self.origin,
+        )
 
     def check_for(self, measured: bool) -> None:
         """The keys that depend on the kind of structure."""

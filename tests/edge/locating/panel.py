@@ -15,10 +15,10 @@ NOISE = 0.05
 
 
 @cache
-def panel(sensors=None, spacing=0.02):
+def panel(sensors=None, spacing=0.02, rate=PLATE.rate):
     """From the lowest hundred modes. `sensors` is a tuple of points."""
     at = SENSORS if sensors is None else np.array(sensors)
-    window = HitWindow(PLATE.rate, (20, 600))
+    window = HitWindow.of(rate, (20, 600))
     x, y = np.mgrid[spacing / 2 : 0.8 : spacing, spacing / 2 - 0.25 : 0.25 : spacing].reshape(2, -1)
     modes = np.argsort(PLATE.omega)[:100]
     places = HitPlaces(
@@ -31,7 +31,7 @@ def panel(sensors=None, spacing=0.02):
         spacing=spacing,
     )
     channels = tuple(Channel(f"a{n}", "acceleration", "m/s²", NOISE) for n in range(len(at)))
-    return Model(PLATE.rate, 0, np.eye(len(at)), channels, (), extras=places.as_extras())
+    return Model(rate, 0, np.eye(len(at)), channels, (), extras=places.as_extras())
 
 
 def noisy(readings):

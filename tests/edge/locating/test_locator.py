@@ -50,11 +50,13 @@ def test_a_hit_that_is_sharper_than_the_band_has_only_a_least_peak():
     assert hit.peak < HIT.peak
 
 
-@pytest.mark.parametrize(("later", "contacts"), [(0.012, 2), (0.06, 2), (0.18, 1)])
-def test_a_double_hit_is_one_hit(later, contacts):
-    (hit,) = located(recorded([HIT, replace(HIT, t=HIT.t + later, peak=70.0)]))
+@pytest.mark.parametrize("later", [0.012, 0.06, 0.18, -0.012, -0.15])
+def test_a_double_hit_is_one_hit_whichever_contact_is_the_harder(later):
+    weaker = replace(HIT, t=HIT.t + later, peak=70.0)
+    (hit,) = located(recorded([HIT, weaker]))
     assert_found(hit, HIT)
-    assert hit.contacts == contacts
+    assert hit.contacts == 2
+    assert hit.impulse == pytest.approx(HIT.impulse + weaker.impulse, rel=0.07)
 
 
 def test_a_weak_hit_in_the_ringing_of_a_strong_one_and_a_machines_tone():
@@ -66,10 +68,29 @@ def test_a_weak_hit_in_the_ringing_of_a_strong_one_and_a_machines_tone():
     assert_found(second, weak)
 
 
-def test_a_record_that_its_hit_triggered_and_that_ends_soon():
-    early = replace(HIT, t=0.004)
-    (hit,) = located(recorded([early], 0.15))
-    assert_found(hit, early)
+@pytest.mark.parametrize("before", [4, 8])
+def test_a_record_that_its_hit_triggered_and_that_ends_soon(before):
+    (hit,) = located(9.81 + recorded([HIT])[800 - before : 1100])
+    assert_found(hit, replace(HIT, t=before / PLATE.rate))
+
+
+def test_a_triggered_record_of_a_hit_that_fits_nowhere_is_not_silent():
+    (event,) = located(recorded([HIT], plate=Plate(thickness=0.008))[785:])
+    assert isinstance(event, Unplaced)
+
+
+def test_a_record_that_begins_in_the_ringing_has_no_hit():
+    one = ((0.21, 0.11),)
+    readings = recorded([HIT], sensors=one)
+    for start in range(848, 1000, 36):
+        assert Hit not in map(type, located(readings[start:], panel(one)))
+
+
+def test_readings_that_are_far_faster_than_the_band():
+    fast = Plate(rate=12_000.0)
+    readings = recorded([HIT], 0.7, fast)
+    (hit,) = located(readings, panel(rate=fast.rate), time=np.arange(len(readings)) / fast.rate)
+    assert_found(hit, HIT)
 
 
 def test_sensors_on_a_line_of_symmetry_leave_two_places():
@@ -143,7 +164,7 @@ def test_blocks_change_nothing_and_a_gap_loses_no_hit_before_it():
 def test_the_model_file_keeps_the_places_and_damage_is_refused(tmp_path):
     save_model(panel(), tmp_path / "panel.vsm")
     model = load_model(tmp_path / "panel.vsm")
-    assert located(recorded([HIT]), model) == located(recorded([HIT]))
+    assert_found(*located(recorded([HIT]), model), HIT)
     with pytest.raises(VsenseError, match=r"\[locate\]"):
         HitLocator(replace(model, extras={}))
     with pytest.raises(VsenseError, match="damaged"):
