@@ -33,8 +33,8 @@ __all__ = ["MODEL_ERROR", "CycleStream", "Detail", "FatigueCounter", "FatigueTot
 # A model file's stated error takes the structure and the places of its loads to be as described,
 # and no flag need show that they are not. So a bound allows for at least this relative error.
 MODEL_ERROR = 0.1
-# A `slow_error` is an RMS under a spread load. On ten simulated bridges, axles put the largest
-# ranges out by up to 1.4 times as much; see docs/evidence/fatigue.md.
+# A `slow_error` is an RMS under a spread load. Axles put the largest ranges further out, and this
+# factor covers that on the simulated bridges of docs/evidence/fatigue.md.
 _CONCENTRATED = 1.5
 NO_SLOW_ERROR = (0.0, 0.0)
 _PEAK_ERROR = 0.005  # times the roughness squared: it covers what refining the peaks leaves

@@ -25,13 +25,13 @@ class ErrorColumns:
     ) -> None:
         errors = _error_columns(labels)
         self.labels = {SCALE, *(name + _STD for name in errors)}  # these are not channels
-        self.stated = _least_values(path, options, errors)  # by the estimate's name
+        stated = _least_values(path, options, errors)  # by the estimate's name
         self.columns: list[Located] = []
         self.of_forces = False
         if SCALE in labels:
             self.columns = [Located(labels.index(SCALE), 1.0)]
-        elif self.stated:
-            name, least = next(iter(self.stated.items()))  # one factor serves every estimate
+        elif stated:
+            name, least = next(iter(stated.items()))  # one factor serves every estimate
             stds = {channel.name: channel.std for channel in model.estimates} if model else {}
             self.columns = [Located(errors[name], 1 / (stds.get(name) or least))]
         elif model and "flags" in labels:

@@ -92,8 +92,10 @@ def follow_plan(stream: StoredStream, plan: MonitorPlan, emit: Emit) -> list[str
         band=stream.band,
         slow_errors={rule.channel: stream.slow_error(rule.channel) for rule in plan.fatigue},
     )
-    watched = {rule.channel for rule in (*plan.alarms, *plan.fatigue) if not stream.has_flags}
-    tops = {column: FlatTops() for column, name in enumerate(names) if name in watched}
+    watched = {rule.channel for rule in plan.alarms} | quantities.keys()
+    tops = {
+        k: FlatTops() for k, name in enumerate(names) if name in watched and not stream.has_flags
+    }
     with progress("Reading", total=1) as bar:
         for piece in pieces:
             if isinstance(piece, float):

@@ -81,10 +81,10 @@ def assess_fatigue(
     detail = as_detail(detail)
     count = _Count(detail, std, 1.0 if modulus is None else check_modulus(modulus), history)
     hashes = {model_hash(model): None} if model else {}
-    blind_spots: list[str] = []
+    unscaled = []
     for file in files.read("strain" if modulus else "stress", untimed=True):
         count.take(file)
-        blind_spots = blind_spots or file.stream.blind_spots()
+        unscaled += [file.path] * file.stream.lacks_error_scale
         hashes |= {file.model_hash: None} if file.model_hash else {}
     totals = count.totals()
     if not totals.counted_seconds:
@@ -94,7 +94,7 @@ def assess_fatigue(
         )
     first = [no_bound(totals.unbounded)] if totals.unbounded else []
     if count.model_error and not totals.unbounded:
-        first += [*blind_spots, *_widened(count.model_error)]
+        first += _limits_of_the_bounds(count.model_error, unscaled)
     return FatigueReport(
         channel,
         detail,
@@ -194,7 +194,10 @@ class _Count:
             self._step *= 2
 
 
-def _widened(error: float) -> Iterator[str]:
+def _limits_of_the_bounds(error: float, unscaled: list[Path]) -> Iterator[str]:
+    if unscaled:
+        advice = "so the bounds may miss an overload; replay with --std"
+        yield f"{unscaled[0]}: holds no error_scale, {advice}"
     if error > MODEL_ERROR:
         yield (
             "the stress is slow, as under traffic. A load away from the named forces could go "

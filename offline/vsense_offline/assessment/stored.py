@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -107,16 +106,10 @@ class StoredStream:
                 return channel.properties["slow_error"], channel.properties["slow_below"]
         return NO_SLOW_ERROR
 
-    def blind_spots(self) -> list[str]:
-        """What a bound on the damage in a replay's output cannot allow for, and how to mend it."""
-        found = []
-        if self.has_flags and self._errors.stated and not self._groups:
-            found.append("without --model, the bounds take every load to act at the named forces")
-        if self.has_flags and self._errors.of_forces and MARK not in self.properties:
-            found.append(
-                "holds no error_scale, so the bounds may miss an overload; replay with --std"
-            )
-        return [f"{self.recording.source.path}: {text}" for text in found]
+    @property
+    def lacks_error_scale(self) -> bool:
+        """Whether this is a replay's output that tells nothing of the scale but by its forces."""
+        return self._errors.of_forces and "largest_error_scale" not in self.properties
 
     def channels(self) -> list[tuple[str, Channel, Located]]:
         """Every channel that the file holds, with its group, which is "" where that is unknown."""
@@ -157,8 +150,6 @@ class StoredStream:
             channel = self.recording.channel(name)
         if quantity and channel.unit != _UNITS[quantity]:
             self._refuse(name, channel.quantity, quantity)
-        if channel.std is None and name in self._errors.stated:
-            channel = replace(channel, std=self._errors.stated[name])
         try:
             return channel, self.recording.locate(channel, group)
         except InputError:

@@ -89,10 +89,12 @@ def test_a_model_files_small_error_still_allows_for_a_wrong_model(fatigue):
     assert found["damage_low"] < DAMAGE < found["damage_high"]
 
 
-def test_a_column_of_errors_gives_the_error_and_its_scale(fatigue):
+def test_a_column_of_errors_gives_their_scale_but_no_bound(fatigue):
     errors = np.where(np.arange(2001) < 1900, 1e6, 9e6)
     found = fatigue(write("time,weld,flags,weld_std", STRESS, 0 * STRESS, errors))
-    assert (found["std"], found["unbounded"]) == (1e6, ["error_scale"])
+    assert found["unbounded"] == ["error_scale"]
+    found = fatigue(write("time,weld,flags,weld_std", STRESS, 0 * STRESS, np.full(2001, 1e6)))
+    assert (found["damage_high"], found["unbounded"]) == (None, [])  # that needs the model file
 
 
 def test_overlapping_files_are_noticed(fatigue):
