@@ -44,8 +44,6 @@ COSTLY = 0.05  # of a response
 
 def from_modes(rig: Rig, source: ModeShapes) -> LinearModel:
     """The linear model of a rig whose structure is these modes."""
-    if rig.reduction != Reduction():
-        rig.reduction.fail("", "given modes are not reduced; leave this table out")
     sampling_window(rig)  # a wrong data rate is reported before the long work
     return _posed(read_shapes(source), rig)
 
@@ -186,6 +184,8 @@ def _choices(rig: Rig, structure: ModalStructure) -> Iterator[str]:
 
 
 def _warnings(rig: Rig, structure: ModalStructure) -> Iterator[str]:
+    if rig.reduction != Reduction():
+        yield "[reduction] has no effect on given modes; leave this table out"
     yield from tilt_warnings(rig, structure, structure.frequencies_hz)
     top = max(load.band[1] if load.band else rig.sample_rate / 4 for load in rig.excitation)
     if not structure.complete and (last := structure.frequencies_hz[-1]) < REACH * top:
