@@ -1,5 +1,7 @@
 """The one place that asks how a structure is known."""
 
+from dataclasses import replace
+
 from vsense.errors import DesignError
 from vsense_offline.modal.from_modes import from_modes
 from vsense_offline.modal.linear import LinearModel
@@ -12,6 +14,8 @@ from vsense_offline.rig.rig import Rig
 def linear_model(rig: Rig, announce: Announce | None = None) -> LinearModel:
     if rig.structure.MEASURED:
         rig.structure.fail("kind", "a measured structure has no FE model to reduce or calibrate")
+    if rig.locate and not rig.excitation:
+        rig = replace(rig, ambient=(rig.locate.as_ambient(rms=1.0),))  # any level reduces alike
     if isinstance(rig.structure, ModeShapes):
         return from_modes(rig, rig.structure)
     return prepare(rig, announce)

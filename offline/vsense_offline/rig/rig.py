@@ -142,8 +142,8 @@ class Rig(Record):
                 self.fail(kind, f"{len(items)} are more than the limit of {most}")
         if not self.sensors:
             self.fail("", "there is no [[sensor]]; a rig needs at least one")
-        if self.locate and not (self.forces or self.outputs or self.map):
-            return
+        if self.locate and not (self.structure.MEASURED and self.outputs):
+            return  # hits are a load, and are something to estimate
         if not self.excitation:
             self.fail("", "there is no [[force]]; a rig needs one, or an [[ambient]] load")
         if not (self.forces or self.outputs or self.map):
