@@ -9,6 +9,7 @@ from vsense.locating.window import HitWindow
 from vsense.model import Array
 
 AT_REST = 0.05  # of a hit's range: the first reading of a record that the hit itself triggered
+FIRST_STEP = 0.25  # of the largest. Where a vibration passes through rest, its step is the largest
 STILL = 0.05  # of the largest step. The steps of five samples of noise reach a third of that
 
 
@@ -62,7 +63,7 @@ class RecentReadings:
         first = self._first(rows)
         level = abs(first[0] - self._readings[0]) <= AT_REST * np.ptp(first, axis=0)
         steps = abs(np.diff(first, axis=0))
-        return bool((level & (steps[:1] <= 2 * AT_REST * steps.max(axis=0, initial=0))).all())
+        return bool((level & (steps[:1] <= FIRST_STEP * steps.max(axis=0, initial=0))).all())
 
     def began_still(self, rows: int) -> bool:
         """Whether a whole period was quiet. It goes by steps, as a slow motion looks like rest."""
