@@ -19,7 +19,9 @@ _TEXT = re.compile(rb"[\t\r\n -~]*")
 # Beyond these, a number is no reading in volts, counts or any SI unit. Random bits exceed them
 # every other time.
 _SMALLEST, _LARGEST = 1e-25, 1e12
+_FAINT = 1e-12  # a channel that has been above this may die away to any size
 _RARE = 0.1  # of the values
+_VARIED = 32  # different values. In fewer, such as a constant's, any pattern of bits can be chance
 _RANDOM_STEP = 0.3  # of an integer's range: the mean step between random values is a third
 _MOST_CHANNELS = 32  # that are tried
 _SMOOTHER, _SMOOTH = 0.6, 0.3  # a step: against the stated count's, and against the spread
@@ -36,6 +38,8 @@ def wrong_format(data: bytes, stated: str, channels: int, wired: Sequence[int]) 
         return 'it is text; set format = "csv"'
     check = _not_floats if stated.startswith("float") else _not_integers
     likely = check(data, stated, values)
+    if not likely and stated == "int16" and _is_random_by_turns(data, channels):
+        likely = "they look like int32"
     return likely and f"its numbers are not {stated}; {likely}"
 
 
@@ -47,13 +51,23 @@ def is_binary(data: bytes) -> bool:
 
 def _not_floats(data: bytes, stated: str, values: np.ndarray) -> str | None:
     """The first half of a true float64 is random bits, or zeros."""
-    singles = np.frombuffer(data, "<f4")
-    if stated == "float64" and _are_readings(singles) and np.mean(singles[::2] != 0) > 0.5:
-        return "they look like float32"
-    halves_are_random = _RARE < _absurd(singles[::2]).mean() < 1 - _RARE
-    if stated == "float32" and halves_are_random and _are_readings(np.frombuffer(data, "<f8")):
+    singles, doubles = np.frombuffer(data, "<f4"), np.frombuffer(data, "<f8")
+    if stated == "float64" and _are_readings(singles):
+        halves_are_readings = np.mean(singles[::2] != 0) > 0.5 and _is_varied(doubles)
+        if halves_are_readings or _absurd(values).mean() > _RARE / 10:
+            return "they look like float32"
+    halves_are_random = _RARE < _huge(singles[::2]).mean() < 1 - _RARE
+    if stated == "float32" and halves_are_random and _are_readings(doubles):
         return "they look like float64"
-    return _guess(data) if _absurd(values).mean(axis=0).max() > _RARE else None
+    if any(_absurd(column).mean() > _RARE and not _is_faint(column) for column in values.T):
+        return _guess(data)
+    return None
+
+
+def _is_faint(floats: np.ndarray) -> bool:
+    """Truly tiny, as a computed decay is. Small integers make no tiny floats that are negative."""
+    finite = floats[np.isfinite(floats)]
+    return not _huge(floats).any() and bool(finite.min() < 0 or finite.max() > _FAINT)
 
 
 def _not_integers(data: bytes, stated: str, values: np.ndarray) -> str | None:
@@ -67,11 +81,29 @@ def _not_integers(data: bytes, stated: str, values: np.ndarray) -> str | None:
     only_a_sign = 0 < np.mean(low < 0) < 1 and np.array_equal(high, low >> 15)
     if stated == "int16" and (only_a_sign or (_is_random(low) and not _is_random(high))):
         return "they look like int32"
-    if stated == "int32" and high.std() > 16 and low.std() < _RARE * 2**16 and np.any(low & 1):
+    if stated == "int32" and any(map(_is_two_signals, values.T)):
         return "they look like int16"
     if any(_is_random(column) or _is_scrambled(column) for column in values.T):
         return _guess(data)
     return None
+
+
+def _is_two_signals(words: np.ndarray) -> bool:
+    """While the high half of a true int32 takes many values, the low half takes any, or none."""
+    low, high = np.ascontiguousarray(words).view("<i2").reshape(-1, 2).T
+    moved = np.abs(high - np.median(high)) > _VARIED / 2
+    return _is_varied(high[moved]) and low[moved].std() < _RARE * 2**16 and bool(np.any(low & 1))
+
+
+def _is_random_by_turns(data: bytes, channels: int) -> bool:
+    """A frame of int32 fills two of int16, so a live channel's low half is in every other one."""
+    even, odd = np.frombuffer(data, "<i2").reshape(-1, 2, channels).transpose(1, 2, 0)
+    pairs = (*zip(even, odd, strict=True), *zip(odd, even, strict=True))
+    return any(_step(other) < _RARE and _is_random(one) for one, other in pairs)
+
+
+def _is_varied(values: np.ndarray) -> bool:
+    return len(np.unique(values)) >= _VARIED
 
 
 def _step(integers: np.ndarray) -> float:
@@ -102,9 +134,14 @@ def _guess(data: bytes) -> str:
 def _absurd(values: np.ndarray) -> np.ndarray:
     """NaN is not: it stands for a missing reading."""
     with np.errstate(invalid="ignore"):
-        sizes = np.abs(values)
-        absurd: np.ndarray = (sizes > _LARGEST) | ((sizes < _SMALLEST) & (sizes > 0))
+        absurd: np.ndarray = _huge(values) | ((np.abs(values) < _SMALLEST) & (values != 0))
     return absurd
+
+
+def _huge(values: np.ndarray) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        huge: np.ndarray = np.abs(values) > _LARGEST
+    return huge
 
 
 def _are_readings(values: np.ndarray) -> bool:

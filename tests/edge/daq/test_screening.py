@@ -21,6 +21,11 @@ SOUND = {
     "the same on all": np.tile(VIBRATION[:, :1], 8),
     "one live": VIBRATION * (np.arange(8) == 0),
     "silence": 0 * NOISE,
+    "constant": 0.06 + 0 * NOISE,
+    "a few levels": 0.06 + 0.02 * np.sign(VIBRATION),
+    "very small": 1e-30 * VIBRATION,
+    "dying away": VIBRATION * np.exp(-300 * TIMES),
+    "a hit in silence": VIBRATION * (abs(TIMES - 0.1) < 0.005) + 1e-7 * NOISE,
     **{f"{hz} Hz": 0.95 * np.sin(2 * np.pi * hz * TIMES + np.arange(8)) for hz in (1e3, 2e3, 3e3)},
 }
 
@@ -46,6 +51,13 @@ def test_a_wrong_format_is_noticed_whichever_channel_is_wired(sent, stated, chan
     frames = Binary(stated, channels).decode(data)
     for wired in range(channels):
         assert wrong_format(data, stated, channels, [wired]) or likely_channels(as_floats(frames))
+
+
+@pytest.mark.parametrize(("sent", "stated"), list(permutations(FORMATS, 2)))
+def test_a_wrong_format_is_noticed_beside_an_idle_channel(sent, stated):
+    data = encoded(VIBRATION[:, :2] * [0, 1], sent)
+    frames = Binary(stated, 2).decode(data)
+    assert wrong_format(data, stated, 2, [1]) or likely_channels(as_floats(frames))
 
 
 def test_text_and_a_lost_byte_are_noticed():
