@@ -18,6 +18,7 @@ _CATCHING_UP = 0.02  # s, gained
 # The first frames are held for a second, or until so many bursts have shown the rate.
 _TRIAL, _LONGEST_TRIAL = 1.0, 5.0  # s
 _BURSTS, _BURST_GAP = 6, 0.02  # s
+_LOOKS = 0.1  # s between looks at the rate, since each goes through all that is held
 _QUIET = 1.2  # s without a burst, after which none is waited for
 _LARGEST_BACKLOG, _LARGEST_BACKLOG_BYTES = 30.0, 16 * 2**20  # s; more is a recording
 _STEADY = 0.05  # the rates in the two halves of the trial agree this well
@@ -53,7 +54,7 @@ class Timeline:
         self._held: list[Held] = []
         self._held_bytes = 0
         self._lost = self._unwatched = False
-        self._least_late = self._gained_at = 0.0
+        self._least_late = self._gained_at = self._next_look = 0.0
 
     def lose(self) -> None:
         """Frames were lost just before the next ones. Any that are held are given up."""
@@ -105,7 +106,17 @@ class Timeline:
     def _tried(self, now: float) -> bool:
         lasted = now - self._held[0].arrival.time
         quiet = now - self._held[-1].arrival.time > _QUIET
-        return lasted > _TRIAL and (quiet or lasted > _LONGEST_TRIAL or self._bursts() >= _BURSTS)
+        if lasted <= _TRIAL or now < self._next_look:
+            return False
+        self._next_look = now + _LOOKS
+        return quiet or lasted > _LONGEST_TRIAL or self._rate_is_shown()
+
+    def _rate_is_shown(self) -> bool:
+        """An unsteady stream, as while its sender catches up, must at least end near the rate."""
+        if self._bursts() < _BURSTS:
+            return False
+        recent = [held.arrival for held in self._held[len(self._held) // 2 :]]
+        return abs(self._rate * line_under(recent).period - 1) <= FOLLOWED or bool(self._speed())
 
     def _bursts(self) -> int:
         return len({held.arrival.time // _BURST_GAP for held in self._held})

@@ -101,6 +101,12 @@ def test_a_wrong_rate_is_named_and_not_estimated_from(speed):
     assert float(str(error.value).split()[2]) == pytest.approx(200 * speed, rel=0.01)
 
 
+def test_a_wrong_rate_is_named_although_its_first_second_is_unsteady():
+    events = [(max(time, 0.7) if time > 0.1 else time, block) for time, block in bursts(6, 400.0)]
+    with pytest.raises(HardwareError, match="frames arrive each second"):
+        play(events)
+
+
 def test_a_recording_keeps_its_own_spacing_and_says_so():
     run = play([(0.0, block) for _, block in bursts(50)])
     assert np.diff(run.time) == pytest.approx(0.005, rel=1e-3)
