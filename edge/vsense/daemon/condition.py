@@ -35,12 +35,17 @@ class _Second(NamedTuple):
 
 
 class Condition:
-    """`proven` once a report has shown it keeping up. `warnings` are those in force."""
+    """`proven` once a report has shown it keeping up. `warnings` are those in force.
 
-    def __init__(self, sample_rate: float) -> None:
+    A `buffered` converter holds back its first frames, and counts an outage as lost once it is
+    back. So its first report after either says nothing of the pace.
+    """
+
+    def __init__(self, sample_rate: float, buffered: bool = False) -> None:
         self.proven = self.overloaded = False
         self.warnings: dict[str, str] = {}  # by subject
         self._rate = sample_rate
+        self._buffered = self._resuming = buffered
         self._totals = (0, 0, 0)
         self._recent: deque[_Second] = deque(maxlen=_REPORTS)
 
@@ -75,10 +80,15 @@ class Condition:
         totals = report["periods"], report["good"], report["lost"] + report["filled"]
         periods, good, missed = (new - old for new, old in zip(totals, self._totals, strict=True))
         self._totals = totals
-        if periods:
+        if periods and self._resuming:
+            self._recent.append(_Second(periods, good, 0, report["flags"], 0.0))
+            self._resuming = False
+        elif periods:
             lateness = report["lateness"]["p50"] if report["lateness"] else 0.0
             self._recent.append(_Second(periods, good, missed, report["flags"], lateness))
             self.proven = self.proven or not self._recent[-1].overloaded
+        if self._buffered and report["state"] == "recovering":
+            self._resuming = True
 
     def _trouble(self) -> dict[str, str]:
         recent = self._recent

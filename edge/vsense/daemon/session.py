@@ -24,7 +24,7 @@ class Session:
     ) -> None:
         runner = Runner(config.model, config.faults)
         self.sink = begin(runner.estimator)
-        self.condition = Condition(config.model.sample_rate)
+        self.condition = Condition(config.model.sample_rate, config.daq.buffered)
         self._acquisition, self._time = acquisition, acquisition.sampling.time
         self.loop = Loop(config, runner, self.sink, acquisition.calibrations, self._time)
         self._rate = config.model.sample_rate

@@ -10,6 +10,7 @@ from tests.edge.daemon import rig
 from vsense.adc import daq
 from vsense.cli import main
 from vsense.daemon import capacity
+from vsense.daemon.condition import Condition
 from vsense.daemon.notify import Notifier
 from vsense.daemon.service import Daemon
 from vsense_sim.collect import collect
@@ -107,3 +108,14 @@ def test_the_rate_that_the_check_names_for_the_wiring_works(monkeypatch, count, 
 def test_a_larger_model_measures_as_slower():
     small, large = (capacity.capacity(rig.config(models.echo(8, lag, 100.0))) for lag in (0, 4000))
     assert small.shortfall is None and large.estimator < small.estimator / 2
+
+
+def test_a_buffered_converter_s_outages_are_no_overload():
+    condition, totals = Condition(100.0, buffered=True), np.zeros(3, int)
+    for outage in (0, 300, 300):
+        for state, *counts in (("recovering", 0, 0, 0), ("streaming", 100 + outage, 100, outage)):
+            totals += counts
+            report = dict(zip(("periods", "good", "lost"), totals, strict=True))
+            report |= {"state": state, "filled": 0, "flags": 0, "sensors": {}}
+            assert condition.judge(report | {"lateness": {"p50": 0.5}})["state"] == state
+    assert not condition.proven
