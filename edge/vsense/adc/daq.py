@@ -137,6 +137,10 @@ def scheduled(wiring: Wiring, model: Model | None, data_rate: float | None = Non
     return Ads1256Daq(wiring, plan(len(wiring.inputs), rate, data_rate))
 
 
+def following_the_model(wiring: Wiring) -> Wiring:
+    return replace(wiring, rate=None, data_rate=None)
+
+
 def assumed_skews(model: Model) -> tuple[float, ...]:
     """How many seconds before a frame's instant the model takes each sensor to be sampled."""
     if model.adc_data_rate is None:

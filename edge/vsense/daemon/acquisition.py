@@ -1,6 +1,7 @@
 """The sampler, as the estimating half sees it."""
 
 import logging
+import re
 from typing import Any, Protocol
 
 from vsense.daemon.fork import SamplerProcess
@@ -77,6 +78,13 @@ class Acquisition:
         while task and task.required and not (self._waiting or self._open or self._ending):
             self._waiting = self.take()
 
+    def hold(self, until: float) -> None:
+        """Wait for this instant. Frames that come sooner are kept for `take`."""
+        time = self.sampling.time
+        while not (self._waiting or self._ending) and time.monotonic() < until:
+            self._waiting = self.take()
+        time.sleep(max(0.0, until - time.monotonic()))
+
     def take(self) -> list[Entry]:
         """The frames that have arrived, or none after a slice of time."""
         if self._waiting:
@@ -108,7 +116,7 @@ class Acquisition:
         elif isinstance(news, Ended):
             self._ending = True
         elif isinstance(news, Waiting):
-            if news.warning and not self.warning:
+            if news.warning and _words(news.warning) != _words(self.warning):
                 log.warning("%s", news.warning)
             self.warning, self._open = news.warning, True
         elif isinstance(news, Remark) and news.text:
@@ -122,3 +130,8 @@ class Acquisition:
         self.faults += 1
         if failure.alarm:
             log.error("%s", failure.alarm)
+
+
+def _words(warning: str) -> str:
+    """A warning whose figures alone have changed is the same one."""
+    return re.sub(r"[\d.]+(e[+-]\d+)?", "", warning)

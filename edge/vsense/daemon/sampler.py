@@ -117,7 +117,7 @@ class Sampler:
             self._release()
             return self._tell(Ended())
         now = self._host.time.monotonic()
-        if now >= self._sign_due or bool(warning) != bool(self._warning):
+        if now >= self._sign_due or warning != self._warning:
             self._sign_due, self._warning = now + _SIGN_OF_LIFE, warning
             self._tell(Waiting(warning))
 

@@ -25,6 +25,7 @@ from vsense.publish.publisher import Publisher, PublishSettings
 log = logging.getLogger("vsense")
 
 REPORT_INTERVAL = 1.0  # s
+_JOINING = 0.4  # s after binding; ZeroMQ's waiting subscribers try again every 0.1 to 0.2 s
 _NEEDS_ATTENTION = (Flags.CLIPPED, Flags.STUCK, Flags.MISMATCH)
 
 
@@ -72,6 +73,7 @@ class Daemon:
         except BaseException:
             self._acquisition.sampling.close()
             raise
+        self._bound_at = self._acquisition.sampling.time.monotonic()
 
     @property
     def endpoint(self) -> str:
@@ -159,6 +161,8 @@ class Daemon:
             log.warning("%s", warning)
         log.info("publishing on %s: %s", self.endpoint, config.summary)
         self._acquisition.assign(Task(config.daq, config.realtime, required))
+        if config.daq.buffered:  # or a short file would be over before subscribers have connected
+            self._acquisition.hold(self._bound_at + _JOINING)
         self._session = Session(config, self._acquisition, self._outlet.begin)
 
     def _rebind(self, settings: PublishSettings) -> None:

@@ -222,6 +222,7 @@ class Reader(ABC):
                 continue
             except EOFError:
                 yield from self._deliver(timeline.poll(now(), ended=True))
+                yield self.warning()
                 return
             arrived = self.arrival()
             away, looked = arrived - looked, arrived

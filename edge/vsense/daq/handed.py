@@ -48,7 +48,7 @@ class Own(Buffered):
 
     handover: Handover = field(default_factory=Handover)
 
-    name = "the blocks"
+    name = "the stream of blocks"
     claim = None
 
     def source(self, host: Computer) -> Reader:

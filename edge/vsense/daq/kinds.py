@@ -1,6 +1,7 @@
 """The converters that a config can name, and the one place that tells them apart."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 from vsense.adc import daq as ads1256
@@ -64,6 +65,12 @@ def kind_of(top: Table) -> Kind:
 
 def daq_of(wiring: AnyWiring, model: Model | None, data_rate: float | None = None) -> Daq:
     return ads1256.scheduled(wiring, model, data_rate) if isinstance(wiring, Wiring) else wiring
+
+
+def at_rate(wiring: AnyWiring, model: Model, rate: float) -> tuple[AnyWiring, Model]:
+    """For a trial of speed at another sample rate, which a converter follows if it can."""
+    model = replace(model, sample_rate=rate, adc_data_rate=None)
+    return ads1256.following_the_model(wiring) if isinstance(wiring, Wiring) else wiring, model
 
 
 def checks_of(wiring: AnyWiring) -> Checks:

@@ -114,7 +114,7 @@ class PipeReader(Reader):
         super().__init__(pipe, host)
         self._pipe = pipe
         self._descriptor: int | None = None
-        self._is_port = self._ended = self._backlog = False
+        self._is_port = self._ended = self._backlog = self._cut = False
         self._decoder: Binary | Text
 
     def connect(self) -> None:
@@ -132,6 +132,7 @@ class PipeReader(Reader):
 
     def read(self) -> Array | None:
         if self._ended:
+            self._cut = bool(self._decoder.rest)
             raise EOFError
         data = self._gather()
         decoder, before = self._decoder, self._decoder.unreadable
@@ -159,11 +160,15 @@ class PipeReader(Reader):
         # Bytes that come at the stated rate vouch for the channel count.
         on_time = speed is not None and abs(speed - 1) < FOLLOWED / 2
         if not (cause or on_time) and (count := likely_channels(as_floats(frames))):
-            cause = f"it looks like channels = {count}, not {pipe.channels}"
+            cause = f"it looks like channels = {count}, not {pipe.channels}, or like another format"
         if cause:
             if self._is_port:
                 self.close()  # it may have been joined within a frame
             raise InputError(f"{pipe.name}: {cause} (check = false in [daq] overrules this)")
+
+    def warning(self) -> str:
+        hint = f"{self._pipe.name} ended within a frame; if it was whole, check format and channels"
+        return "; ".join(filter(None, [super().warning(), hint if self._cut else ""]))
 
     def wrong_rate(self, speed: float) -> str:
         pipe, cause = self._pipe, super().wrong_rate(speed)

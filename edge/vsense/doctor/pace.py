@@ -13,6 +13,7 @@ from vsense.daemon.capacity import capacity, round_down
 from vsense.daemon.condition import BEHIND, MANY_MISSED
 from vsense.daemon.config import Config
 from vsense.daemon.service import Daemon
+from vsense.daq.kinds import at_rate
 from vsense.errors import VsenseError
 from vsense.estimation.estimator import Estimator
 from vsense.model import Model
@@ -63,11 +64,10 @@ def check_capacity(config: Config) -> Finding:
 def check_loop(config: Config, host: Any) -> Finding:
     """Run the daemon itself for a moment. If it cannot keep up, try lower rates until it can."""
     finding, rate = _trial(config, host, _TRIAL_SECONDS), config.model.sample_rate
-    unhurried = replace(config.wiring, rate=None, data_rate=None)  # type: ignore[arg-type,call-arg]
     for _ in range(_LOWER_RATES if finding.status != "ok" else 0):
         rate = round_down(_LOWER * rate)
-        model = replace(config.model, sample_rate=rate, adc_data_rate=None)
-        slower = replace(config, model=model, wiring=unhurried, data_rate=None)
+        wiring, model = at_rate(config.wiring, config.model, rate)
+        slower = replace(config, model=model, wiring=wiring, data_rate=None)
         if _trial(slower, host, _SHORT_TRIAL).status == "ok":
             remedy = f"a sample_rate of {rate:g} Hz works here; to keep yours, {finding.remedy}"
             return Finding(finding.check, finding.status, finding.text, remedy)

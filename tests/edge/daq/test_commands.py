@@ -68,6 +68,16 @@ def test_standard_input_is_resampled_and_its_end_ends_the_run(tmp_path):
     assert forces == pytest.approx(np.sin(2 * np.pi * 5 * np.arange(27, 973) / 1000), abs=1e-4)
 
 
+def test_a_waiting_subscriber_gets_all_of_a_short_file_and_its_cut_frame_is_noted(tmp_path):
+    config = write_config(tmp_path, PIPE.format("float32", 1000, "short"), [1])
+    (tmp_path / "short").write_bytes(frames(0.2, 1000).astype("<f4").tobytes() + b"\0")
+    with listen(tmp_path) as subscriber, vsense("run", "--config", config) as daemon:
+        messages = until_the_last_report(subscriber, 200)
+        log = daemon.communicate(timeout=PATIENCE)[1].decode()
+    assert [each.seq for each in messages if isinstance(each, Estimate)] == list(range(200))
+    assert "recording" in log and "within a frame" in log
+
+
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
