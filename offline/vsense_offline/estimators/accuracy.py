@@ -17,6 +17,7 @@ from vsense_offline.modal.uncertainty import ModelError, responses
 from vsense_offline.numerics.arrays import Complex
 
 POOR = 0.3  # a relative error worth a warning: a fatigue life is then out by more than twice
+NEGLIGIBLE_ERROR = 1e-3  # of the signal
 LOWEST = 1e-3  # of the top of the bands: stands for 0 Hz on a logarithmic axis
 CURVE_CELLS = 200  # about one for every four pixels of the report
 AT_A_TIME = 512  # frequencies, or down to an eighth with many inputs: this bounds the memory

@@ -58,12 +58,12 @@ def rank_sensors(rig: Rig, lag: int) -> list[Rank]:
         rig.estimator.fail("method", "sensors are ranked for the smoother only")
     candidates = _candidates(rig)
     present = list(range(len(rig.sensors)))
+    # An assumed level comes from the rig's own sensors, and must not change with the candidates.
+    ambient = rig.ambient and tuple(part.load for part in linear_model(rig).problem.ambient)
     pool: dict[str, Any] = vars(rig) | {
         "sensors": rig.sensors + candidates,
         "outputs": rig.outputs if judged_on_outputs(rig) else (),
-        "ambient": tuple(part.load for part in linear_model(rig).problem.ambient)
-        if rig.ambient
-        else (),
+        "ambient": ambient,
         "adc_data_rate": None,
     }
     problem = linear_model(_Pool(**pool)).waist(settings.rolloff)
@@ -90,5 +90,6 @@ def _candidates(rig: Rig) -> tuple[Sensor, ...]:
     )
     candidates = rig.candidates or tuple(copies)
     if not candidates:
-        rig.fail("", "there is nothing to rank; add a [[candidate]], with a sensor's keys")
+        cause = "no [[output]] is of the kind that a sensor reads, so there is nothing to rank"
+        rig.fail("", f"{cause}; add a [[candidate]], with a sensor's keys")
     return candidates

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vsense.model import Array
-from vsense_offline.estimators.accuracy import Curve, Smoothed
+from vsense_offline.estimators.accuracy import NEGLIGIBLE_ERROR, Curve, Smoothed
 from vsense_offline.estimators.compiled import Compiled
 from vsense_offline.estimators.designer import designer_for
 from vsense_offline.estimators.newmark.lcurve import LCurve
@@ -17,7 +17,6 @@ from vsense_offline.rig.methods import Smoother
 
 # A delay is long enough when no estimate could gain more than this by waiting.
 CLOSE_TO_BEST = 1.1  # times the best error
-NEGLIGIBLE_ERROR = 1e-3  # of the signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,6 +103,20 @@ def test_given_modes_serve_with_or_without_their_masses(strip, weighed):
     assert not weighed or over_stated == pytest.approx(1.2, abs=0.7)
 
 
+def test_given_modes_with_a_reduction_table_build_with_a_warning():
+    rig = vo.Rig(
+        sample_rate=200,
+        structure=vo.ModeShapes(frequencies=[6, 24], shapes=[[0.7, 0.9], [1.2, 0]]),
+        damping={"ratio": 0.02},
+        sensors=[sensor(1)],
+        forces=[force(2) | {"band": [0, 10]}],
+        reduction={"modes": 1},
+    )
+    model = vo.build_model(rig)
+    assert len(model.frequencies_hz) == 2
+    assert any("[reduction]" in warning for warning in model.warnings)
+
+
 def test_a_free_structure_needs_a_band_above_zero(tmp_path):
     free = Strip(tmp_path, free=True)
     structure = free.tables["structure"] | {"directions": ["z", "ry"]}
@@ -142,6 +156,17 @@ def test_the_build_says_its_level_and_ranks_sensors_by_the_outputs(strip, capsys
     assert f"{assumed:g} N" in said
     ranking = said.partition("worst output")[2]
     assert ranking.index("d7") < ranking.index("d31")
+
+
+def test_a_rig_that_tracks_its_stiffness_has_a_report(strip, tmp_path):
+    rig = strip.write(
+        force=None,
+        sensor=SENSORS[:1],
+        ambient=[AMBIENT | {"band": [1, 60]}],
+        tracking={"stiffness": [0.98, 1.02]},
+    )
+    assert main(["build", str(rig), "--report", str(page := tmp_path / "report.html")]) == 0
+    assert all(name in page.read_text() for name in ("out-d5", "stiffness"))
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ from vsense.model import Array
 from vsense_offline.estimators.accuracy import estimate_errors, power, relative
 from vsense_offline.estimators.advice.wording import per_cent, worst_first
 from vsense_offline.estimators.compiled import Compiled
+from vsense_offline.estimators.newmark.alignment import ASSUMED_TOP
 from vsense_offline.modal.linear import LinearModel, modal_patterns
 from vsense_offline.modal.uncertainty import damped
 from vsense_offline.numerics.frequency import trapezoid_weights
@@ -19,7 +20,6 @@ from vsense_offline.rig.rig import Rig
 from vsense_offline.structure.load_field import load_field
 
 PATTERNS = 24  # of the load: on a beam the rest hold under 0.01 % of its strain energy
-ASSUMED_TOP = 0.05  # of the sample rate, for forces with no band
 # As shares of the first natural frequency: a load below the first is quasi-static, and so is a
 # response whose mean frequency is below the second. Traffic gives 0.1 to 0.3, and a shaker 1.
 QUASI_STATIC = 0.25

@@ -87,7 +87,7 @@ def _sizes(problem: SpectralProblem, smoothed: Smoothed) -> Array:
 def _cost_of_a_shift(
     problem: SpectralProblem, smoothed: Smoothed, names: Sequence[str]
 ) -> Iterator[str]:
-    """For the worst force and the worst output, unless the design allows for such a shift."""
+    """For the worst force and output that it changes, unless the design allows for a shift."""
     if problem.frequency_error or not smoothed.loading.amplitudes.size:
         return
     shifted = problem.stiffer((1 + TRIAL_SHIFT) ** 2)
@@ -97,7 +97,10 @@ def _cost_of_a_shift(
 
     both = [smoothed.compiled.stds, smoothed.adding(smoothed.misses(error)[0]).compiled.stds]
     now, then = relative(np.array(both), _sizes(problem, smoothed))
-    groups = np.split(np.arange(len(names)), [problem.forces])
+    changed = [i for i in range(len(names)) if per_cent(now[i]) != per_cent(then[i])]
+    if not changed:
+        return
+    groups = np.split(changed, [np.searchsorted(changed, problem.forces)])
     worst = (group[then[group].argmax()] for group in groups if len(group))
     costs = (f"{names[i]!r} from {per_cent(now[i])} to {per_cent(then[i])}" for i in worst)
     untested = isinstance(problem, ModalProblem) and not problem.modal.misfit

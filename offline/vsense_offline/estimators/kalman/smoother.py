@@ -20,13 +20,12 @@ import numpy as np
 
 from vsense.errors import DesignError
 from vsense.model import Array
-from vsense_offline.estimators.accuracy import relative
+from vsense_offline.estimators.accuracy import NEGLIGIBLE_ERROR, relative
 from vsense_offline.estimators.compiled import FOR_EVER, GAP_MARGIN, SETTLED, Compiled
 from vsense_offline.estimators.kalman.system import System, assemble
 from vsense_offline.modal.problem import Problem
 from vsense_offline.numerics.kalman import accumulate, discretise, solve_riccati, square_root
 
-NEGLIGIBLE_ERROR = 1e-3  # of the signal
 LONGEST_SETTLING = 2**26  # samples
 NOISE_FLOORS = (1e-6, 1e-5, 1e-4, 1e-3)  # of a signal: the first that outweighs round-off serves
 LOADED_FOR = 16  # doublings of the sample period: a free body has no steady state
