@@ -10,6 +10,7 @@ samples that a row rests on most, and is at least 1.
 
 from array import array
 from math import hypot, inf, sqrt
+from operator import truediv
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class ErrorScale:
         self._before = -1 - self._length  # the place of the total before the window
         self._kept = _KEPT * self._length
         self._unexplained = 1 - self._usual  # added, so that the designed power gives 1
-        self._step = self._filter.step
+        self.innovations = self._filter.inputs  # for the caller to fill before each `add`
         self._jump = jump**2 or inf
         # A large load may show on one axis alone, but the noise on the others stays spread out.
         self._spread = 2 / 3 * (1 - 1 / len(model.sensors))
@@ -51,15 +52,15 @@ class ErrorScale:
         # The running total of the powers, after each of the latest samples.
         self._totals = array("d", (self._usual * np.arange(self._length + 1)).tobytes())
 
-    def add(self, innovations: list[float], power: float | None = None) -> tuple[float, bool]:
-        """Take one sample's innovations. Returns the factor, and whether they are a jump."""
-        size = self._step(innovations)
+    def add(self, power: float | None = None) -> tuple[float, bool]:
+        """Take one sample's `innovations`. Returns the factor, and whether they are a jump."""
+        size = self._filter.step()
         if power is None:
             power = size * size
         jumped = False
         if power > self._least_jump:
             power = min(power, _LARGEST_POWER)
-            jumped = self._is_jump(power, self._mean(), innovations)
+            jumped = self._is_jump(power, self._mean(), self.innovations)
         totals = self._totals
         totals.append(total := totals[-1] + power)
         variance = (total - totals[self._before]) / self._length + self._unexplained
@@ -68,17 +69,18 @@ class ErrorScale:
         floor = self.floor
         return sqrt(variance) if variance > floor * floor else floor, jumped
 
-    def add_partial(self, innovations: list[float], present: int) -> tuple[float, bool]:
+    def add_partial(self, present: int) -> tuple[float, bool]:
         """`add` in and after a gap, with zeros for all but the `present` readings.
 
         A gap undoes the designed correlation, so each sensor counts alone.
         """
         power = self._mean()
         if present and self._stds:
-            size = hypot(*(value / std for value, std in zip(innovations, self._stds, strict=True)))
+            size = hypot(*map(truediv, self.innovations.data, self._stds))
             power = self._usual * size**2 / present
         jumped = power > self._jump * max(self._mean(), self._usual)
-        return self.add([0.0] * len(innovations), power)[0], jumped
+        self.innovations[:] = 0.0
+        return self.add(power)[0], jumped
 
     def extend(self, innovations: Array) -> tuple[Array, list[int]]:
         """`add` for each of one or more rows. The jumps are row numbers, and last the count."""
@@ -97,7 +99,7 @@ class ErrorScale:
             jumps = [k for k in large if self._is_jump(powers[k], means[k], innovations[k])]
         return np.sqrt(means[1:] - self._usual + 1), [*jumps, len(powers)]
 
-    def _is_jump(self, power: float, mean: float, innovations: list[float] | Array) -> bool:
+    def _is_jump(self, power: float, mean: float, innovations: Array) -> bool:
         limit = self._jump * (max(mean / self._usual, 1.0) - self._spread)
         if power <= limit * min(self._usual, 1.0):
             return False

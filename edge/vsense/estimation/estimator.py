@@ -29,7 +29,7 @@ class _Buffer:
 
     __slots__ = (
         "data", "estimates", "kept", "newest", "older",
-        "operand", "past", "predicted", "product", "state",
+        "operand", "past", "predicted", "product", "sample", "state",
     )  # fmt: skip
 
     def __init__(self, model: Model) -> None:
@@ -45,7 +45,8 @@ class _Buffer:
         self.past = data[state:-sensors]  # all of the operand but the sample to come
         self.kept = data[samples + sensors :].data
         self.older = data[samples:-sensors].data
-        self.newest = data[-sensors:].data
+        self.sample = data[-sensors:]
+        self.newest = self.sample.data
 
 
 class Estimator:
@@ -90,6 +91,11 @@ class Estimator:
         if self.stiffness:
             target.estimates[-1] = self.stiffness
         return target.estimates
+
+    def innovations(self, out: Array) -> None:
+        """After `advance`, write its readings minus their prediction into `out`."""
+        last = self._last
+        np.subtract(last.sample, last.predicted, out)
 
     def skip(self) -> Array:
         """`advance` for a sample that was missed altogether."""

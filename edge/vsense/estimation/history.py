@@ -24,12 +24,12 @@ class History:
         self.depth = depth
         self._sensors = len(model.sensors)
         self._width = 2 * self._sensors + len(model.estimates)
-        self._pack = Struct(f"{2 * self._sensors}d").pack
+        self._pack = Struct(f"{self._sensors}d").pack
         self._row = 8 * self._width  # bytes
         self._bytes = bytearray()
 
-    def add(self, readings: Sequence[float], innovations: list[float], values: Array) -> None:
-        self._bytes += self._pack(*readings, *innovations) + values.tobytes()
+    def add(self, readings: Sequence[float], innovations: memoryview, values: Array) -> None:
+        self._bytes += self._pack(*readings) + innovations + values.tobytes()
 
     def extend(self, rows: Array) -> None:
         """Each row has a period's readings, innovations and values."""

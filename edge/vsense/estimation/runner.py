@@ -4,7 +4,6 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from functools import partial
 from math import hypot, isnan, nan
-from operator import sub
 from struct import error as StructError
 from typing import NamedTuple
 
@@ -78,6 +77,7 @@ class Runner:
         self._guard = Guard(model, limits)
         # At the default, chance makes a jump once in 5e8 samples.
         self._scale = ErrorScale(model, jump=limits.mismatch and limits.mismatch + 1)
+        self._innovations = self._scale.innovations.data
         self._tracker = Tracker(model) if TRACKING in model.required else None
         self._tracking_flags = 0
         self._gap = 0  # periods in a row without any reading
@@ -175,15 +175,17 @@ class Runner:
     def _step(self, readings: Sequence[float], marks: Sequence[int] | None) -> Array:
         guard, estimator = self._guard, self.estimator
         try:
-            innovations = list(map(sub, readings, estimator.prediction()))
             marked = marks is not None and any(marks)
-            if self._troubled or marked or not hypot(*innovations) < _DIVERGED:
+            if self._troubled or marked or not hypot(*readings) < LARGEST_SAMPLE:
                 return self._troubled_step(readings, marks)
             values = estimator.advance(readings)
         except (TypeError, ValueError, OverflowError, StructError):
             raise wrong_sample(self.model, readings) from None
-        self.error_scale, jumped = self._scale.add(innovations)
-        guard.history.add(readings, innovations, values)
+        estimator.innovations(self._scale.innovations)
+        if not hypot(*self._innovations) < _DIVERGED:
+            return self._start_over()
+        guard.history.add(readings, self._innovations, values)
+        self.error_scale, jumped = self._scale.add()
         seq = self.seq
         if (seq >= guard.look_at and guard.look(seq)) or jumped or seq >= guard.due:
             self._review(jumped, estimator.state.copy)
@@ -265,7 +267,7 @@ class Runner:
             start = stop
 
     def _troubled_step(self, readings: Sequence[float], marks: Sequence[int] | None) -> Array:
-        """`step` for a sample that is marked, incomplete or wild, or that follows one."""
+        """`step` for a sample that is marked or incomplete, or that follows one."""
         guard, estimator = self._guard, self.estimator
         guard.catch_up(self.seq)
         guard.followed += 1
@@ -294,11 +296,12 @@ class Runner:
             guard.timer.explain(FILLED, self.seq + guard.timer.lag)
         if recovery := estimator.gaps.recovery:
             guard.timer.recover(self.seq, recovery)
+        self._scale.innovations[:] = innovations
+        guard.history.add([watch.last for watch in guard.watches], self._innovations, values)
         if present == len(inputs) and max(spreads) == 1:
-            self.error_scale, jumped = self._scale.add(innovations)
+            self.error_scale, jumped = self._scale.add()
         else:
-            self.error_scale, jumped = self._scale.add_partial(innovations, present)
-        guard.history.add([watch.last for watch in guard.watches], innovations, values)
+            self.error_scale, jumped = self._scale.add_partial(present)
         self._review(jumped, estimator.state.copy)
         self.seq += 1
         return values

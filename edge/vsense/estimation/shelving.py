@@ -1,7 +1,6 @@
 """A filter that gives each of several signals its own gain below one corner frequency."""
 
 from math import hypot
-from struct import Struct
 
 import numpy as np
 
@@ -34,28 +33,28 @@ class ShelvingFilter:
         self._groups: dict[int, Array] = {}
 
         # A step reads [states; inputs] from one vector, and writes [states; outputs] to another.
+        # Memoryviews move a few numbers several times faster than numpy does.
         count = len(weights)
         self._product = np.asfortranarray(self._one_step()).dot
-        self._store = Struct(f"{count}d").pack_into
-        self._next, self._last = (
-            (vector, vector[-count:].data, vector[:-count].reshape(count, _ORDER))
-            for vector in np.zeros((2, (_ORDER + 1) * count))
-        )
+        self._operand, self._result = np.zeros((2, (_ORDER + 1) * count))
+        self.inputs = self._operand[-count:]  # for the caller to fill before each step
+        self._states = self._operand[:-count].data
+        self._next_states = self._result[:-count].data
+        self._outputs = self._result[-count:].data
 
     def reset(self) -> None:
-        self._next[0][:] = 0.0
+        self._operand[:] = 0.0
 
-    def step(self, inputs: list[float]) -> float:
-        """Returns the root of the power."""
-        source, target = self._next, self._last
-        self._store(source[1], 0, *inputs)
-        self._product(source[0], target[0])
-        self._next, self._last = target, source
-        return hypot(*target[1].tolist())
+    def step(self) -> float:
+        """Take `inputs`, and return the root of the power."""
+        self._product(self._operand, self._result)
+        self._states[:] = self._next_states
+        return hypot(*self._outputs)
 
     def run(self, inputs: Array) -> Array:
         """The power for each row."""
-        signals, states = inputs.dot(self._axes).T, self._next[2]
+        signals = inputs.dot(self._axes).T
+        states = self._operand[: -len(signals)].reshape(-1, _ORDER)
         for start in range(0, len(inputs), _GROUP):
             group = signals[:, start : start + _GROUP]
             operands = np.concatenate([states, group], axis=1)[:, None]
