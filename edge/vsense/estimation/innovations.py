@@ -12,9 +12,10 @@ from vsense.model import Array, Model
 
 # The share of a stated variance that the load causes counts the skirts of the design's spectrum
 # too. In `benchmarks.faults` the share from inside the band is its square, within a factor of 2.5,
-# and that part of the load makes about 0.6 of the innovations' share. The rest is a margin.
-_IN_BAND = 2.5
+# and that part of the load makes about 0.6 of the innovations' share.
+_IN_BAND = 1.7
 _CORNER = 1.3  # times the band's top: the weighting then passes 1 % of a load in the band as noise
+_DECISIVE = ("force", "stress", "strain")
 _DOUBLINGS = 24  # of the samples over which a response to noise is summed
 
 
@@ -58,9 +59,10 @@ def weighting(model: Model) -> tuple[ShelvingFilter, float]:
 
 
 def _load_shares(model: Model, axes: Array) -> tuple[float, Array] | None:
-    """The load's largest share in a stated variance, and its share in the whitened innovations.
+    """The load's share in the stated variances, and its share in the whitened innovations.
 
-    It is whatever the sensors' stated noise does not account for.
+    It is whatever the sensors' stated noise does not account for. One factor serves all estimates,
+    so the first is their median, but no less than the share in any force, stress or strain.
     """
     stated = np.array([channel.std or 0.0 for channel in model.estimates]) ** 2
     with np.errstate(all="ignore"):
@@ -68,7 +70,9 @@ def _load_shares(model: Model, axes: Array) -> tuple[float, Array] | None:
     judged = (stated > 0) & (estimates > 0)
     if not (judged.any() and np.isfinite(innovations).all()):
         return None
-    of_errors = max(1 - (estimates[judged] / stated[judged]).min(), 0.0)
+    shares = 1 - estimates[judged] / stated[judged]
+    decisive = np.isin([channel.quantity for channel in model.estimates], _DECISIVE)[judged]
+    of_errors = max(float(np.median(shares)), shares[decisive].max(initial=0.0))
     return of_errors, np.eye(len(axes)) - axes.T @ innovations @ axes
 
 

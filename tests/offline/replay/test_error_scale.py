@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.faults.structures import ROWS, structures
 from benchmarks.faults.trials import END, LARGE_LOAD, ONSET, SETTLED, sound
-from vsense import Flags
+from vsense import Flags, Runner
 from vsense_offline import replay_arrays
 
 
@@ -17,8 +17,8 @@ def bench(name):
     return structure, {trial.name: trial for trial in sound(structure)}
 
 
-# An error of noise alone; outputs only, at 10 Hz; and 170 samples in a period, at 10 kHz.
-@pytest.mark.parametrize("name", ["quiet laser", "tower", "oversampled"])
+# An error of noise alone; outputs only; 170 samples in a period; and accelerometers alone.
+@pytest.mark.parametrize("name", ["quiet laser", "tower", "oversampled", "bracket"])
 def test_stated_errors_hold_before_during_and_after_a_load_25_times_its_rms(name):
     structure, trials = bench(name)
     result = replay_arrays(structure.model, trials[LARGE_LOAD].samples)
@@ -27,7 +27,24 @@ def test_stated_errors_hold_before_during_and_after_a_load_25_times_its_rms(name
         ratios = np.linalg.norm(errors[rows], axis=0) / np.linalg.norm(result.std[rows], axis=0)
         assert ((ratios > 0.4) & (ratios < 2)).all(), ratios
     assert result.error_scale.min() >= 1
-    assert result.good[SETTLED:].mean() > 0.98
+    assert result.good[ONSET - 1000 :].mean() > 0.98
+
+
+def test_the_ringing_after_a_sharp_impact_is_flagged_until_its_stated_error_holds():
+    structure, trials = bench("two lasers")
+    result = replay_arrays(structure.model, trials["sharp impacts"].samples)
+    errors = result.values - trials["sharp impacts"].truth[result.index]
+    assert (abs(errors) < 6 * result.std)[result.good].all()
+    assert result.good[SETTLED:].mean() > 0.7
+
+
+def test_a_small_spike_in_one_of_eight_sensors_is_flagged():
+    structure, trials = bench("bracket")
+    samples = trials["as stated"].samples.copy()
+    samples[ONSET, 1] += 16 * structure.model.prediction_std[1]
+    flags = Runner(structure.model).run(samples).flags
+    assert not flags[ONSET - 1000 : ONSET].any()
+    assert (flags[ONSET : ONSET + 100] == Flags.MISMATCH).all()
 
 
 def test_newmark_states_no_error():
