@@ -19,6 +19,7 @@ from vsense.recorder import (
 )
 from vsense.version import __version__
 from vsense.wire.messages import Block, Meta
+from vsense.wire.packing import SENSOR
 
 
 class Encoder:
@@ -71,14 +72,16 @@ class Encoder:
         }
         if group == SAMPLE:
             return waveform | ({"unit_string": "s"} if name == "t" else {})
-        return waveform | _describe_channel(self._meta.groups[group][name])
+        slow = () if group == SENSOR else self._meta.slow_errors.get(name, ())
+        return waveform | _describe_channel(self._meta.groups[group][name], slow)
 
 
-def _describe_channel(channel: Channel) -> dict[str, Any]:
+def _describe_channel(channel: Channel, slow: tuple[float, ...]) -> dict[str, Any]:
     properties = {
         "unit_string": channel.unit,
         "quantity": channel.quantity,
         "std": channel.std,
+        **dict(zip(("slow_error", "slow_below"), slow, strict=False)),
         "direction": channel.direction,
         **dict(zip("xyz", channel.point or (), strict=False)),
     }
