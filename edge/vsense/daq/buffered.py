@@ -255,7 +255,8 @@ class Reader(ABC):
 
     def wrong_rate(self, speed: float) -> str:
         rate = self._daq.rate
-        return f"{speed * rate:.4g} frames arrive each second, but rate is {rate:g}"
+        measured = float(f"{speed * rate:.4g}")
+        return f"{measured:g} frames arrive each second, but rate is {rate:g}"
 
     def warning(self) -> str:
         clock, name = self._timeline.clock, self._daq.name

@@ -4,6 +4,7 @@ The system's modules are imported late, since a config is also read on Windows, 
 """
 
 import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -34,6 +35,8 @@ def open_stream(path: str, baud: int | None) -> int:
 
 
 def _standard_input() -> int:
+    if sys.__stdin__ is None:  # descriptor 0 is then some file of our own
+        raise InputError("standard input is closed; pipe the samples into vsense")
     with suppress(OSError):  # only a process's own terminal has a foreground group to ask for
         if os.tcgetpgrp(0) > 0:
             raise InputError("standard input is the keyboard; pipe the samples into vsense")

@@ -23,6 +23,7 @@ from tests.edge.daq.stations import fed, vsense, write_config
 from vsense import Subscriber, VsenseError, save_model, serve
 from vsense.cli import main
 from vsense.daemon.config import read_config
+from vsense.daq.streams import open_stream
 from vsense.wire.messages import Estimate, Health
 from vsense_sim.collect import collect
 
@@ -93,6 +94,12 @@ def test_a_wrong_stream_is_named(tmp_path, data, cause):
     assert (daemon.returncode, cause in log, "Traceback" in log) == (1, True, False)
 
 
+def test_a_closed_standard_input_is_named(monkeypatch):
+    monkeypatch.setattr(sys, "__stdin__", None)
+    with pytest.raises(VsenseError, match="closed"):
+        open_stream("-", None)
+
+
 def test_a_serial_port_that_is_unplugged_comes_back(tmp_path):
     @contextmanager
     def plugged():
@@ -131,7 +138,9 @@ def test_zero_and_the_doctor_read_a_pipe(tmp_path, capsys, own_bus):
     assert re.search(r"FAIL +inputs +cannot open", capsys.readouterr().out)
 
 
-def test_a_sound_card_gives_its_samples_and_recovers_from_silence(tmp_path):
+@pytest.fixture
+def card(tmp_path, monkeypatch):
+    """The descriptor that feeds ALSA's default input, for commands in processes of their own."""
     if not (find_spec("sounddevice") and find_library("portaudio")):
         pytest.skip("sounddevice or PortAudio is not installed")
     os.mkfifo(fifo := tmp_path / "card")
@@ -139,14 +148,28 @@ def test_a_sound_card_gives_its_samples_and_recovers_from_silence(tmp_path):
         "pcm.null { type null }\n"
         f'pcm.default {{ type file; slave.pcm "null"; file "/dev/null"; infile "{fifo}" }}\n'
     )
+    monkeypatch.setenv("ALSA_CONFIG_PATH", str(tmp_path / "alsa.conf"))
+    yield (descriptor := os.open(fifo, os.O_RDWR))
+    os.close(descriptor)
+
+
+def test_zero_reads_a_sound_card(tmp_path, card):
+    config = write_config(tmp_path, 'kind = "sound"\nrate = 8000\nfull_scale = 2.0', [1])
+    with (
+        fed(card, [np.tile(np.int32([0, 2**29]), 80).tobytes()]),
+        vsense("zero", "--config", config, "--duration", 0.1) as command,
+    ):
+        assert command.wait(PATIENCE) == 0
+    assert read_config(config).sensors[0].offset == pytest.approx(0.5)
+
+
+def test_a_sound_card_gives_its_samples_and_recovers_from_silence(tmp_path, card):
     config = write_config(tmp_path, 'kind = "sound"\nrate = 8000\nfull_scale = 2.0', [1])
     # ALSA takes a short read for a whole one, so each chunk is as long as one of ours.
     chunks = [rows.tobytes() for rows in (2**30 * frames(1)).astype("<i4").reshape(-1, 80, 2)]
-    card, settings = os.open(fifo, os.O_RDWR), {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf")}
     with listen(tmp_path) as subscriber, ExitStack() as running:
         with fed(card, chunks):
-            command = vsense("run", "--config", config, env=os.environ | settings)
-            daemon = running.enter_context(command)
+            daemon = running.enter_context(vsense("run", "--config", config))
             next_health(subscriber, lambda health: health["periods"] > 3000)
             forces = [subscriber.receive(PATIENCE)["f0"] for _ in range(200)]
         assert np.abs(np.fft.rfft(forces))[:4] == pytest.approx([0, 100, 0, 0], abs=0.01)
@@ -155,7 +178,6 @@ def test_a_sound_card_gives_its_samples_and_recovers_from_silence(tmp_path):
             assert next_health(subscriber, in_state("streaming"))["lost"] > 1000
             daemon.terminate()
             assert daemon.wait(PATIENCE) == 0
-    os.close(card)
 
 
 HAMMER = '[[sensor]]\nname = "hammer"\ninput = 0\nvolts_per_unit = 0.01\nquantity = "force"\n'

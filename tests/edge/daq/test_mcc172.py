@@ -11,7 +11,11 @@ import numpy as np
 import pytest
 
 from tests.edge.daq.stations import collect, write_config
+from vsense.cli import main
 from vsense.daemon.config import read_config
+from vsense.daemon.inline import InlineSampling
+from vsense.daq.mcc172 import Mcc172
+from vsense.daq.protocol import Computer
 from vsense.errors import HardwareError
 from vsense_sim.pi.clock import Clock
 
@@ -115,3 +119,17 @@ def test_a_board_that_stops_answering_comes_back(stack):
 def test_a_board_that_is_not_there_is_named(stack):
     with pytest.raises(HardwareError, match=r"Addr 5: Board not responding; check boards"):
         stack.run(10, "rate = 1024\nboards = [5]")
+
+
+def test_every_command_reads_it_and_leaves_iepe_off(stack, tmp_path, monkeypatch, capsys, own_bus):
+    tdms = pytest.importorskip("nptdms").TdmsFile
+    monkeypatch.setattr(Mcc172, "host", lambda _: Computer(time=stack, sampling=InlineSampling))
+    config = write_config(tmp_path, 'kind = "mcc172"\nrate = 1000', [1], sensor="iepe = true")
+    take = ["acquire", "-o", str(tmp_path / "tap.tdms"), "--duration", "1"]
+    for command in (take, ["zero", "--force"], ["run", "--check"], ["doctor"]):
+        assert main([*command, "--config", str(config)]) == 0
+        assert stack.iepe[:2] == [0, 0]
+    assert "no gap" in capsys.readouterr().out
+    assert -2 < read_config(config).sensors[0].offset < -1.5
+    (channel,) = tdms.read(tmp_path / "tap.tdms")["acquired"].channels()
+    assert np.diff(channel[:]) == pytest.approx(0.02 * channel.properties["wf_increment"])
