@@ -69,6 +69,7 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
     judged = max(1, len(rig.forces + rig.outputs)) if mapped else None
     tuned = tune_smoother(problem, settings, judged)
     assert tuned.smoother
+    estimates = known.forces + known.outputs
 
     # The stated errors meet the best evidence that there is: tests, or the unreduced model.
     if isinstance(known, Learned):
@@ -76,9 +77,8 @@ def _smoother(rig: Rig, known: LinearModel | Learned, settings: Smoother) -> Des
     else:
         smoothed = with_omissions(known, problem, tuned.smoother)
         held_out = None
-    estimates = known.forces + known.outputs
-    stresses = np.array([channel.quantity == "stress" for channel in estimates])
-    smoothed = smoothed.adding(smoothed.signals * stresses * rig.calibration.stiffness_error**2)
+        stresses = np.array([channel.quantity == "stress" for channel in estimates])
+        smoothed = smoothed.adding(smoothed.signals * stresses * rig.calibration.stiffness_error**2)
 
     notes, warnings = advise(problem, smoothed, estimates, mapped.minor if mapped else 0)
     tuned = replace(
@@ -107,7 +107,7 @@ def _assemble(
     linear = known if isinstance(known, LinearModel) else None
     calibrated = "calibrated" if rig.calibration != Calibration() else "unchecked"
     extras["checked"] = calibrated if linear else "learned"
-    elsewhere = {}
+    elsewhere: dict[str, float] = {}
     if linear and rig.outputs and not rig.ambient:
         elsewhere, extras["slow_errors"] = errors_elsewhere(rig, linear, compiled)
         extras["elsewhere"] = elsewhere
