@@ -60,7 +60,8 @@ def fit_hit(
     """
     total = np.sum(weights * abs(spectrum) ** 2)
     modal = np.einsum("lsc,ls->cl", places.responses.conj(), weights * spectrum)
-    cross = places.loads.T @ modal.real + 1j * (places.loads.T @ modal.imag)
+    # The loads are real, so real and imaginary parts go through one real product, side by side.
+    cross = (places.loads.T @ np.ascontiguousarray(modal).view(float)).view(complex)
     power = (weights[:, None] @ places.power)[:, 0].T.clip(np.finfo(float).tiny)
     tried = np.arange(len(power))
     if len(tried) > SHORTLIST and weights.any(axis=0).sum() > 1:

@@ -46,10 +46,13 @@ class HitPlaces:
     @cached_property
     def power(self) -> Array:
         """|response|², of shape (lines, sensors, places)."""
-        return np.stack([self._power_of(line) for line in self.responses])
-
-    def _power_of(self, line: Complex) -> Array:
-        return (line.real @ self.loads) ** 2 + (line.imag @ self.loads) ** 2
+        flat = self.responses.reshape(-1, len(self.loads))
+        power = np.zeros((len(flat), self.count))
+        for part in (flat.real, flat.imag):
+            # numpy hands only contiguous arrays to BLAS.
+            product = np.ascontiguousarray(part) @ self.loads
+            power += np.square(product, out=product)
+        return power.reshape(*self.responses.shape[:2], -1)
 
     @cached_property
     def usual_power(self) -> Array:
