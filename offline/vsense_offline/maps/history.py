@@ -36,12 +36,14 @@ class History:
     error_scale: Array
     rate: float
     skipped_seconds: float  # of gaps, beyond the rows that mark them
+    passed_over: np.ndarray  # (rows, coordinates): the estimates that NaN stands for, if any
     decimated: bool = False  # whether the estimator made more rows than these
 
     @classmethod
     def of(cls, blocks: Iterable[Rows], rate: float, name: str) -> "History":
         """There is a gap wherever time jumps. `name` is for messages."""
         kept: list[Rows] = []
+        passed_over = []
         skipped = 0.0
         held = 0
         for block in _unbroken(blocks, rate):
@@ -50,7 +52,9 @@ class History:
                 marks = int(np.clip(round(missed), 1, GAP_ROWS))
                 kept.append(_gap(marks, block.values.shape[1]))
                 skipped += max(missed - marks, 0) / rate
-            good = usable(block.flags) & np.isfinite(block.values).all(axis=1)
+            finite = np.isfinite(block.values).all(axis=1)
+            good = usable(block.flags) & finite
+            passed_over.append(block.values[finite & ~good].astype(np.float32))
             values = np.where(good[:, None], block.values, np.nan).astype(np.float32)
             kept.append(block._replace(values=values))
             if (held := held + values.size) > MOST_VALUES:
@@ -61,7 +65,7 @@ class History:
                 f"{name}: has no row to map: it is too short for the estimator to settle"
             )
         time, values, flags, error_scale = map(np.concatenate, zip(*kept, strict=True))
-        return cls(time, values, flags, error_scale, rate, skipped)
+        return cls(time, values, flags, error_scale, rate, skipped, np.concatenate(passed_over))
 
     @cached_property
     def seen(self) -> Mask:

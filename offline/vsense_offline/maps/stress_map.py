@@ -17,11 +17,12 @@ from vsense_offline.maps.places import MOST_PLACES, Place, distinct_places
 from vsense_offline.maps.screening import Screen
 from vsense_offline.maps.shapes import MapShapes
 from vsense_offline.maps.surface import Surface
-from vsense_offline.maps.tensors import as_matrices, rms_von_mises
+from vsense_offline.maps.tensors import DEVIATOR, as_matrices, rms_von_mises
 from vsense_offline.numerics.arrays import Indices
 from vsense_offline.numerics.kalman import square_root
 from vsense_offline.support.progress import progress
 
+HIGHER = 1.03  # times the peak; well beyond the 1 % to which peaks are found
 SHARP_CORNERS = (
     "the stress at a sharp corner, a support, a rigid link or a point load depends on the mesh, "
     "and grows as it is refined. Judge such a place by the nominal stress a little way off"
@@ -109,7 +110,12 @@ def stress_map(
     if damage:
         fields |= {"damage": damage.values, "critical_plane": damage.normals()}
         fields["counted"] = damage.counted
-    warnings = (*notes, *_cautions(history, spots), SHARP_CORNERS)
+    warnings = (
+        *notes,
+        *_cautions(history, spots),
+        *_higher(surface, history, fields),
+        SHARP_CORNERS,
+    )
     return StressMap(surface, history, fields, spots, detail, warnings)
 
 
@@ -217,6 +223,18 @@ def _direction(normal: Array) -> str | list[float]:
     longest = int(abs(normal).argmax())
     vector = (np.sign(normal[longest]) * normal.astype(float)).round(3) + 0.0
     return "xyz"[longest] if np.count_nonzero(vector) == 1 else vector.tolist()
+
+
+def _higher(surface: Surface, history: History, fields: dict[str, np.ndarray]) -> Iterator[str]:
+    """A short record may well have its peak in the seconds that the estimator takes to settle."""
+    worst = fields["von_mises"].argmax()
+    deviators = history.passed_over @ (DEVIATOR @ surface.stress[worst]).T
+    peak = np.linalg.norm(deviators, axis=1).max(initial=0)
+    if peak > HIGHER * fields["von_mises"][worst]:
+        yield (
+            f"settling rows, which are not counted, reach {peak / 1e6:.4g} MPa at node "
+            f"{surface.nodes[worst]}. That may be real: start the record earlier"
+        )
 
 
 def _cautions(history: History, spots: tuple[HotSpot, ...]) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Hits located from a roving hammer's test, and judged on fresh ones."""
 
 import re
+import tomllib
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from benchmarks.locating.plate import Plate
 from benchmarks.locating.rigs import SENSORS, TAPPED, by_hand, measured, roving_rig
 from vsense import VsenseError, load_model
 from vsense.cli import main
-from vsense_offline import MeasuredStructure, build_model, design_rig, locate_hits
+from vsense_offline import MeasuredStructure, Rig, build_model, design_rig, locate_hits
 
 PLATE = Plate()
 RIG = """
@@ -98,3 +99,21 @@ def test_tests_that_cannot_serve_are_refused(rig):
     ]:
         with pytest.raises(VsenseError, match=cause):
             build_model(replace(rig, structure=MeasuredStructure(tests)))
+
+
+def test_from_triggered_files_that_are_far_faster_than_the_band():
+    plate = Plate(rate=8000.0)
+    random = np.random.default_rng(3)
+    places = ["p2", "p7", "p12"]
+
+    def triggered(place):
+        """With an offset on both channels, and 2 ms before the peak."""
+        signals = measured(plate, by_hand(0.1, TAPPED[place], random), SENSORS[:1], 0.4, random)
+        return {name: 5 + values[784:] for name, values in signals.items()}
+
+    tests = [{"place": place, "signals": triggered(place)} for place in places]
+    structure = {"kind": "measured", "tests": tests}
+    model = build_model(Rig.of(tomllib.loads(RIG) | {"sample_rate": 8000, "structure": structure}))
+    for place in places:
+        (hit,) = locate_hits(model, {"a1": triggered(place)["a1"]}).hits
+        assert hit.place == place

@@ -120,7 +120,10 @@ def test_a_doubtful_row_counts_and_a_settling_one_does_not(shelf):
     assert (spot.peak, spot.damage) == (plain.peak, pytest.approx(plain.damage))
     assert spot.doubtful and spot.fatigue.damage_high is None and spot.fatigue.damage_doubtful > 0
     assert "mismatch" in " ".join(doubted.warnings)
-    assert flagged(Flags.SETTLING).hot_spots[0].peak < plain.peak
+    unsettled = flagged(Flags.SETTLING)
+    assert unsettled.hot_spots[0].peak < plain.peak
+    (said,) = re.findall(r"([\d.]+) MPa", " ".join(unsettled.warnings))
+    assert 1e6 * float(said) == pytest.approx(plain.peak, rel=0.03)
 
 
 def test_the_map_adds_little_to_the_step(shelf):
