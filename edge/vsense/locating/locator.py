@@ -138,10 +138,6 @@ class _Run:
         self._last = None
         return [last.what]
 
-    def _around(self, row: int, before: int, after: int) -> tuple[Array, Array]:
-        index = row - self._oldest
-        return self._readings[index - before : index], self._readings[index : index + after]
-
     def _judge(self, onset: int) -> _Event | None:
         readings = self.readings
         length = self._places.window.length

@@ -76,7 +76,8 @@ class HitWindow:
     @property
     def complex_hz(self) -> Complex:
         """For each line, the frequency f at which s = 2πi f."""
-        return (self.lines - 1j * DECAY / (2 * np.pi)) * self.rate / self.length
+        lines = self.lines.astype(complex) - 1j * DECAY / (2 * np.pi)
+        return lines * (self.rate / self.length)
 
     def spectrum(self, samples: Array, stretch: float = 1.0) -> Complex:
         """(lines, channels), of up to `length` samples with a column for each channel.

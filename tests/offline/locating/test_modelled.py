@@ -148,3 +148,12 @@ def test_the_twelve_hits_on_the_panel(data, tmp_path, modulus):
 def test_a_table_that_cannot_work_is_refused_by_name(rig, change, key):
     with pytest.raises(VsenseError, match=key):
         build_model(replace(rig, locate=replace(rig.locate, **change)))
+
+
+def test_with_an_output_and_no_other_load_the_hits_are_the_load(rig):
+    middle = {"point": [0.4, 0, 0], "direction": "z"}
+    output = {"name": "sag", "quantity": "displacement", "at": middle}
+    coarse = replace(rig.structure, divisions=[12, 8])
+    model = build_model(replace(rig, structure=coarse, outputs=[output], map={}))
+    assert {"sag", "map_1"} <= set(model.names)
+    assert len(locate_hits(model, record()).hits) == len(PULSES)
