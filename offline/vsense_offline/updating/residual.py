@@ -21,7 +21,8 @@ from vsense_offline.updating.resonances import LOCAL_LINES, broad_level, local_p
 from vsense_offline.updating.terms import ModalSum
 from vsense_offline.updating.updating import Updating
 
-PEAK_WIDTHS, FEWEST_LINES = 3.0, 6
+PEAK_WIDTHS = 3.0  # half-widths to each side of a mode, which make its band
+FEWEST_LINES = 6
 OWN_SHARE = 0.02  # of the shared part's variance: a pattern is never known exactly
 RESOLUTION = 0.05  # where noise hides a misfit of this size, the test says nothing of it
 BESIDE_A_TONE = 4  # lines
@@ -127,16 +128,17 @@ def measured_points(
 
 def band_edges(hz: Array, terms: ModalSum, modes: Indices) -> Array:
     """Each peak has a band, and so has each flank. A band with too few lines joins the next."""
-    peaks, widths = terms.hz[modes], np.exp(PEAK_WIDTHS * terms.ratios(modes))
+    peaks = terms.hz[modes]
+    widths = np.exp(PEAK_WIDTHS * terms.ratios(modes))
     ordered = np.sort(peaks)
-    between = np.sqrt(ordered[1:] * ordered[:-1])
     lines = np.searchsorted(hz, peaks)[:, None] + [-FEWEST_LINES // 2, FEWEST_LINES // 2]
     first, last = hz[lines.clip(0, len(hz) - 1)].T
-    wanted = [np.minimum(peaks / widths, first), np.maximum(peaks * widths, last), between]
-    edges, start = [], 0
-    for edge in np.sort(
-        np.concatenate([*wanted, ordered[:1] / 2, ordered[-1:] * 1.3, ordered[-1:] * 1.8])
-    ):
+    flanks = [np.minimum(peaks / widths, first), np.maximum(peaks * widths, last)]
+    between = np.sqrt(ordered[1:] * ordered[:-1])
+    beyond = [ordered[:1] / 2, ordered[-1:] * 1.3, ordered[-1:] * 1.8]
+    edges = []
+    start = 0
+    for edge in np.sort(np.concatenate([*flanks, between, *beyond])):
         line = int(np.searchsorted(hz, edge))
         if min(line - start, len(hz) - line) >= FEWEST_LINES:
             edges.append(edge)
