@@ -16,6 +16,8 @@ from vsense_offline.signals import ReadOptions, SampleBlock
 from vsense_offline.signals.frfs import ForceFrfs, holds_frfs, read_frfs
 from vsense_offline.signals.resample import RATIO_TOLERANCE, Resampler
 
+SHORTEST = 16  # samples of one test: many short hits may make a campaign
+
 
 def read_test(
     test: MeasuredTest, forces: Sequence[Channel], responses: Sequence[Channel], rate: float
@@ -33,6 +35,7 @@ def read_test(
     if names and record.columns.keys().isdisjoint(names):
         wanted = " or ".join(map(repr, names))
         test.fail("", f"{test.name} holds no force; name a column {wanted}, or give `column`")
+    record = replace(record, fewest=SHORTEST)
     experiment = record.experiment(names, [response.name for response in responses])
     return retimed(experiment, latencies_of(test, [*forces, *responses]), rate)
 

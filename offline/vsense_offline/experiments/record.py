@@ -25,6 +25,7 @@ class NamedRecord:
     columns: Mapping[str, Any]
     rate: float  # Hz
     notes: tuple[str, ...] = ()
+    fewest: int = FEWEST_SAMPLES  # with fewer samples it is refused
 
     @classmethod
     def of(cls, rig: Rig, samples: "Samples", rate: float | None) -> "NamedRecord":
@@ -73,8 +74,8 @@ class NamedRecord:
         for name, column in zip(names, columns, strict=True):
             if column.shape != (len(columns[0]),):
                 raise InputError(f"{self.name}: {name!r} is not one column as long as the others")
-            if (count := len(column)) < FEWEST_SAMPLES:
-                cause = f"{count} samples are too few; give {FEWEST_SAMPLES}"
+            if (count := len(column)) < self.fewest:
+                cause = f"{count} samples are too few; give {self.fewest}"
                 raise InputError(f"{self.name}: is too short: {cause}")
             if not np.isfinite(column).all():
                 raise InputError(f"{self.name}: {name!r} has missing values; use a part without")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -114,18 +115,20 @@ def learn_rig(rig: Rig, further: Sequence[Channel] = ()) -> LearnedRig:
         )
     modes = learned_modes(learning.model.arx, learning.model.rate, *problem.band)
     notes = [*campaign.notes, *notes, *_timing_notes(rig)]
-    warnings = [*campaign.warnings, *warnings]
+    warnings = [*campaign.warnings, *warnings] + [
+        f"[{key}] has no effect on a measured structure, which is known by its tests; remove it"
+        for key in ("damping", "calibration", "reduction")
+        if getattr(rig, key) != getattr(Rig, key)
+    ]
     return LearnedRig(campaign, learning, problem, modes, tuple(notes), tuple(warnings))
 
 
 def _refuse_unused(rig: Rig) -> None:
     if not isinstance(rig.estimator, Smoother):
         rig.estimator.fail("method", "newmark needs mass and stiffness, which tests do not give")
-    unused = [(rig, key) for key in ("damping", "calibration", "reduction")]
-    shape = [(load, key) for load in rig.ambient for key in ("spectrum", "rms", "slope", "tones")]
-    for table, key in [*unused, *shape]:
-        if getattr(table, key) != getattr(type(table), key):
-            table.fail(key, "a measured structure takes this from its tests; remove it")
+    for load, key in product(rig.ambient, ("spectrum", "rms", "slope", "tones")):
+        if getattr(load, key):
+            load.fail(key, "a measured structure takes this from its tests; remove it")
     if not (rig.forces or rig.outputs):
         rig.fail("", "there is nothing to estimate; give an [[output]] that the tests hold")
 

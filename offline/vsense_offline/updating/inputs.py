@@ -33,7 +33,8 @@ def widened(rig: Rig, top: float) -> tuple[Problem, Indices]:
 
 
 def highest_load(rig: Rig) -> float:
-    return max(load.band[1] if load.band else rig.sample_rate / 2 for load in rig.excitation)
+    bands = [load.band for load in (*rig.excitation, rig.locate) if load]
+    return max(band[1] if band else rig.sample_rate / 2 for band in bands)
 
 
 def uncalibrated(rig: Rig) -> Rig:

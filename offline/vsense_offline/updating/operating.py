@@ -131,7 +131,10 @@ def _as_fields(fit: OperatingFit, given: ModalSum, problem: Problem) -> Operatin
     values = np.append(fit.values[:held], model.centre[held:])
     model.split(values).misfit[:] = np.log(NO_MISFIT)
     values, covariance = model.fit(values, fit.cells, held)
+    # A load on a region correlates the modes, which the first fit put down to the sensors.
+    shown = model.split(model.fit(values, fit.cells, sum(map(len, fit.parts[:3])))[0]).misfit
     values[:held] = fit.values[:held]
+    model.split(values).misfit[:] = np.minimum(fit.parts.misfit, shown)
     covariance = block_diag(fit.covariance[:held, :held], fit.dispersion * covariance[held:, held:])
     return replace(fit, model=model, values=values, covariance=covariance)
 

@@ -84,13 +84,17 @@ def test_slow_strain_from_coarse_gauges_with_offsets():
     ("change", "cause"),
     [
         ({"outputs": ()}, "nothing to estimate"),
-        ({"damping": Damping(ratios=[0.01])}, "damping"),
         ({"ambient": [{"band": [20, 120], "rms": 3}]}, "rms"),
     ],
 )
 def test_keys_that_would_do_nothing_are_refused(change, cause):
     with pytest.raises(VsenseError, match=cause):
         learn_rig(replace(rack().rig(), **change))
+
+
+def test_a_table_for_fe_models_is_warned_of_by_name():
+    [warning] = learn_rig(replace(rack().rig(), damping=Damping(ratios=[0.01]))).warnings
+    assert "[damping]" in warning
 
 
 def test_a_dead_or_clipped_channel_is_named():
