@@ -43,6 +43,7 @@ RESOLVED = 3.0  # nepers that a mode must decay by over the record, for its widt
 AMBIENT_BIAS = 0.006  # of the stiffness, as seen on the spans and towers of benchmarks.validation
 POOR_FIT = 4.0  # times the variance of chance, which doubles every uncertainty
 POOR_SHAPES = 0.2  # of a sensor's signal
+IN_PHASE = 0.8  # one reversed sensor among eight leaves 0.56
 FROM_A_LOAD = 0.9  # of a tone's power in the sensors, that the loads must be able to cause
 SURELY_A_LOAD = 0.995  # the same for a tone at the mains, which is usually hum
 
@@ -239,6 +240,20 @@ def _notes(
         yield f"the record does not show: {', '.join(unseen)}"
 
 
+def _phase_agreement(fit: OperatingFit) -> Array:
+    """For each resonance, 1 if the sensors' phases at its peak are those of the mode's shape.
+
+    An ambient load can explain any readings, so a reversed sensor shows in no misfit.
+    """
+    hz = np.exp(fit.parts.hz[fit.resonant])
+    modes = fit.model.modes[fit.resonant]
+    nearest = np.abs(fit.cells.hz - hz[:, None]).argmin(axis=1)
+    shapes = fit.model.terms.by_coordinate(hz)[np.arange(len(hz)), :, modes]
+    weights = shapes / fit.cells.power[nearest]
+    products = weights.conj()[:, :, None] * fit.cells.density[nearest] * weights[:, None]
+    return np.asarray(products.sum(axis=(1, 2)).real / np.abs(products).sum(axis=(1, 2)))
+
+
 def _warnings(rig: Rig, fit: OperatingFit, measured: list[fitting.Measured]) -> Iterator[str]:
     if not measured:
         yield "no resonance shows clearly, so stiffness and damping are left as they were"
@@ -247,6 +262,8 @@ def _warnings(rig: Rig, fit: OperatingFit, measured: list[fitting.Measured]) -> 
             "the spectrum is not that of a steady random load on this model, so the uncertainties "
             f"are widened {np.sqrt(fit.dispersion):.1f} times; a tap test would do better"
         )
+    if rig.ambient and measured and np.median(_phase_agreement(fit)) < IN_PHASE:
+        yield "at the resonances, the sensors' phases are not the model's; check each one's sign"
     for sensor, misfit in zip(rig.sensors, np.exp(fit.parts.misfit), strict=True):
         if misfit > POOR_SHAPES and len(rig.sensors) > len(rig.excitation):
             yield (

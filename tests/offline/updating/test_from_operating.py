@@ -90,6 +90,15 @@ def test_an_ambient_load_of_another_shape_does_not_move_the_poles():
     assert load.band[1] > 280
     waves, above = load.density(np.array([17.0, 50.0]))
     assert waves > 5 * above
+    assert result.warnings == ()
+
+
+def test_a_reversed_sensor_under_an_ambient_load_is_warned_of():
+    sensors = [(33, "displacement"), (15, "displacement"), (25, "displacement")]
+    real = Specimen(drawn(sensors), gains=np.array([1, -1, 1]))
+    rig = mistaken(sensors, forces=(), ambient=[{"band": [0, 60]}])
+    result = calibrate_operating(rig, real.respond(noise(BAND, 10), 0)[0][::5], RATE / 5)
+    assert "sign" in str(result.warnings)
 
 
 def test_a_load_far_below_the_resonance_leaves_the_structure_alone():
