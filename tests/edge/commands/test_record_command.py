@@ -56,7 +56,8 @@ def test_a_full_disk_costs_only_the_segment_in_hand(path):
         complaint = process.stderr.read()
     assert f"{path}: cannot write" in complaint and "Traceback" not in complaint
     assert not nptdms.TdmsFile.read(path).file_status.incomplete_final_segment
-    assert len(recorded(path)) > 0 and 60_000 - path.stat().st_size < 1000 * 44 + 500
+    segment = 1000 * 52 + 500  # bytes: a second's rows, and the header
+    assert len(recorded(path)) > 0 and 60_000 - path.stat().st_size < segment
 
 
 def test_a_duration_ends_it(path):

@@ -4,10 +4,12 @@ import msgpack
 import pytest
 
 from benchmarks.locating.plate import Pulse
+from tests.docs import blocks
 from tests.edge.locating.panel import miss, panel, recorded
 from tests.edge.wire.peers import EPOCH, Capture
 from vsense import save_model
 from vsense.derived.plan import MonitorPlan
+from vsense.monitor.config import read_monitor_config
 from vsense.monitor.hits import HitFollower
 from vsense.monitor.memory import Memory
 from vsense.monitor.watcher import Watcher
@@ -19,7 +21,9 @@ HIT = Pulse(0.3, (0.52, -0.09), 90.0)
 def watched(folder, **options):
     save_model(panel(), folder / "panel.vsm")
     watcher = Watcher("panel", MonitorPlan(), Memory(), 0.0)
-    watcher.followers["locating"] = HitFollower(folder / "panel.vsm", watcher.emit)
+    (folder / "monitor.toml").write_text(blocks("locating", "toml")[2])
+    config = read_monitor_config(folder / "monitor.toml")
+    watcher.followers["locating"] = HitFollower(config.locate, watcher.emit)
     daemon = Capture(panel(), **options)
     daemon.stream.announce()
     daemon.send(recorded([HIT]).tolist())

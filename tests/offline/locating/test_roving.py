@@ -9,23 +9,13 @@ import pytest
 
 from benchmarks.locating.plate import Plate
 from benchmarks.locating.rigs import SENSORS, TAPPED, by_hand, measured, roving_rig
+from tests.docs import blocks
 from vsense import VsenseError, load_model
 from vsense.cli import main
 from vsense_offline import MeasuredStructure, Rig, build_model, design_rig, locate_hits
 
 PLATE = Plate()
-RIG = """
-sample_rate = 2000
-[structure]
-kind = "measured"
-tests = [{ file = "p1.csv", place = "p1" }, { file = "p7.csv", place = "p7" }]
-[[sensor]]
-name = "a1"
-quantity = "acceleration"
-[locate]
-name = "hit"
-band = [20, 600]
-"""
+RIG = blocks("locating", "toml")[1]
 
 
 @pytest.fixture(scope="module")
