@@ -45,12 +45,12 @@ $(VENV)/.offline $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
 $(VENV)-bookworm/.base: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python -m pip install --quiet --editable . numpy==1.24.2 pyzmq==24.0.1 msgpack==1.0.3 \
-		pytest pytest-timeout pytest-xdist hypothesis
+		pytest pytest-timeout pytest-xdist hypothesis rainflow
 	@touch $@
 
 $(VENV)-oldest/.offline: pyproject.toml
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python tests/oldest.py > $(@D)/constraints.txt
 	$(@D)/bin/python -m pip install --quiet --editable ".[offline]" -c $(@D)/constraints.txt \
-		pytest pytest-timeout pytest-xdist hypothesis
+		pytest pytest-timeout pytest-xdist hypothesis pyuff
 	@touch $@
