@@ -79,7 +79,8 @@ class Collector:
         health, self.health, self._rows = self.health, [], array("d")
         t, seq, flags, error_scale = rows[:, :4].T
         values, readings = np.hsplit(rows[:, 4:], [self._estimates])
-        seq, flags = seq.astype(np.int64), flags.astype(np.int64)
+        seq = seq.astype(np.int64)
+        flags = flags.astype(np.int64)
         return Collected(t - epoch, t, seq, flags, values, readings, health, error_scale)
 
 

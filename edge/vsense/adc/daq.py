@@ -79,7 +79,8 @@ class Ads1256Daq:
         return _NOISE_FLOOR * self.wiring.full_scale(sensor)
 
     def setup(self, sensor: int) -> str:
-        wiring, wired = self.wiring, self.wiring.inputs[sensor]
+        wiring = self.wiring
+        wired = self.wiring.inputs[sensor]
         negative = "COM" if wired.negative is None else wired.negative
         return (
             f"AIN{wired.positive} - AIN{negative}, gain {wired.gain}, "
@@ -87,7 +88,8 @@ class Ads1256Daq:
         )
 
     def warnings(self, model: Model) -> list[str]:
-        designed, used = model.adc_data_rate, self.plan.data_rate
+        designed = model.adc_data_rate
+        used = self.plan.data_rate
         resampled = self.rate != model.sample_rate  # which moves each channel to the model's timing
         if resampled or designed == used or (designed is None and self.channels == 1):
             return []
@@ -102,7 +104,8 @@ class Ads1256Daq:
 
     def keeps_up(self, rate: float, python: float) -> bool:
         """Whether each read is done before the next is due."""
-        wiring, python = self.wiring, _TURN * python
+        wiring = self.wiring
+        python = _TURN * python
         try:
             timing = self.plan if rate == self.rate else plan(self.channels, rate)
         except InputError:
@@ -126,7 +129,8 @@ class Ads1256Daq:
 
 def scheduled(wiring: Wiring, model: Model | None, data_rate: float | None = None) -> Ads1256Daq:
     """Unless the wiring has a rate of its own, the chip runs as the model was designed for."""
-    data_rate, rate = data_rate or wiring.data_rate, wiring.rate
+    data_rate = data_rate or wiring.data_rate
+    rate = wiring.rate
     if model and rate in (None, model.sample_rate):
         rate = model.sample_rate
         if len(wiring.inputs) == len(model.sensors):

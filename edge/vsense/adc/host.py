@@ -39,7 +39,8 @@ class Host:
 
 def real_host(wiring: Wiring) -> Host:
     """The Raspberry Pi that this runs on."""
-    spidev, gpio = _load("spidev"), _LoadedOnUse("RPi.GPIO")
+    spidev = _load("spidev")
+    gpio = _LoadedOnUse("RPi.GPIO")
     gpiod = _load("gpiod") if wiring.drdy == "edge" else None
     if gpiod and not hasattr(gpiod, "request_lines"):
         raise HardwareError(

@@ -99,7 +99,9 @@ class _Take:
     """One recording, written and shown a second at a time."""
 
     def __init__(self, station: Station, file: BinaryIO, to_unix: float) -> None:
-        self._station, self._file, self._to_unix = station, file, to_unix
+        self._station = station
+        self._file = file
+        self._to_unix = to_unix
         self._levels = Levels(station)
         self._writer: AcquiredFile | None = None
         self._unwritten: list[np.ndarray] = []
@@ -129,7 +131,8 @@ class _Take:
         return None
 
     def report(self, path: Path) -> None:
-        station, rate = self._station, self._station.daq.rate
+        station = self._station
+        rate = self._station.daq.rate
         print("\n" * sys.stdout.isatty() + self._levels.table())
         print(f"Wrote {path}: {self._written} samples at {rate:g} Hz")
         for channel, clipped in zip(station.channels, self._levels.clipped, strict=True):
@@ -141,7 +144,8 @@ class _Take:
             _warn(f"the file gives no unit for {', '.join(unitless)}; set quantity in [[sensor]]")
 
     def _add(self, rows: Rows, wanted: float) -> None:
-        channels, rate = self._station.channels, self._station.daq.rate
+        channels = self._station.channels
+        rate = self._station.daq.rate
         if self._writer is None:
             self._first = rows.first
             start = float(rows.instants[0]) + self._to_unix

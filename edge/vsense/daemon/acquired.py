@@ -21,7 +21,8 @@ class AcquiredFile:
         self, file: BinaryIO, channels: Sequence[Channel], rate: float, start: float
     ) -> None:
         """`start` is the Unix time of the first sample."""
-        self._writer, self._channels = TdmsWriter(file), channels
+        self._writer = TdmsWriter(file)
+        self._channels = channels
         waveform = {
             "wf_start_time": np.datetime64(round(start * 1e6), "us"),
             "wf_start_offset": 0.0,

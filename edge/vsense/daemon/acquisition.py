@@ -71,7 +71,9 @@ class Acquisition:
         if task == self._task:
             return
         self._task, self._waiting, self._failed = task, [], self._newest
-        self.discarded, self.warning, self._open = 0, "", False
+        self.discarded = 0
+        self.warning = ""
+        self._open = False
         self.calibrations.clear()
         self._unanswered += 1
         self.sampling.assign(task)
@@ -118,7 +120,8 @@ class Acquisition:
         elif isinstance(news, Waiting):
             if news.warning and _words(news.warning) != _words(self.warning):
                 log.warning("%s", news.warning)
-            self.warning, self._open = news.warning, True
+            self.warning = news.warning
+            self._open = True
         elif isinstance(news, Remark) and news.text:
             log.warning("%s", news.text)
 

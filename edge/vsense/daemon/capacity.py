@@ -62,7 +62,9 @@ class Capacity:
 
 
 def capacity(config: Config) -> Capacity:
-    daq, rate, python = config.daq, config.model.sample_rate, _ring_cost()
+    daq = config.daq
+    rate = config.model.sample_rate
+    python = _ring_cost()
     frames = daq.rate
     while frames > 1 and not daq.keeps_up(frames, python):
         frames = round_down(0.99 * frames)
@@ -84,7 +86,8 @@ def _ring_cost() -> float:
 
 def _estimate_cost(config: Config) -> float:
     """Of one sample through the daemon's loop, to a socket on loopback where nobody listens."""
-    daq, publish = config.daq, config.publish
+    daq = config.daq
+    publish = config.publish
     size = ceil(GATHER * daq.rate) if config.resampler else 1
     size = ceil(daq.largest_block / 2) if daq.buffered else size
     counts = np.zeros((size, daq.channels))

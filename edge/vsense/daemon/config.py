@@ -67,7 +67,8 @@ class Config:
     @cached_property
     def resampler(self) -> Resampler | None:
         """It also moves each sensor to the instant at which the model expects it."""
-        daq, model = self.daq, self.model
+        daq = self.daq
+        model = self.model
         if daq.rate == model.sample_rate:
             return None
         pairs = zip(daq.skews, assumed_skews(model), strict=True)
@@ -100,7 +101,8 @@ class Config:
         return _setup(self.daq, self.sensors, index)
 
     def _rate_warnings(self) -> Iterator[str]:
-        model, daq = self.model, self.daq
+        model = self.model
+        daq = self.daq
         flat = FLAT * min(daq.rate, model.sample_rate)
         highest = model.band[1] if model.band else FLAT * model.sample_rate
         if self.resampler and highest > flat:
@@ -201,7 +203,9 @@ def with_stored_offsets(
     path: Path, names: Sequence[str], daq: Daq, sensors: Sequence[WiredSensor]
 ) -> tuple[tuple[WiredSensor, ...], tuple[str, ...]]:
     """The sensors as `vsense zero` left them, and a notice for each offset that is out of date."""
-    stored, zeroed, notices = read_offsets(path), list(sensors), []
+    stored = read_offsets(path)
+    zeroed = list(sensors)
+    notices = []
     for index, name in enumerate(names):
         if (offset := stored.get(name)) is None:
             continue

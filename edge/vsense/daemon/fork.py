@@ -34,7 +34,8 @@ class SamplerProcess:
 
     def __init__(self, host: Any, ring: Ring) -> None:
         self.time, self.scheduler = host.time, host.scheduler
-        self._ring, self._flags = ring, mmap.mmap(-1, 2)
+        self._ring = ring
+        self._flags = mmap.mmap(-1, 2)
         self._bell = os.eventfd(0, os.EFD_NONBLOCK | os.EFD_CLOEXEC)  # ringing it cannot block
         self._pipe, theirs = Pipe()
         self._period = self._due = inf

@@ -10,7 +10,8 @@ class InlineSampling:
     """A `vsense.daemon.acquisition.Sampling`. Nothing is read while the estimator works."""
 
     def __init__(self, host: Any) -> None:
-        self.time, self.scheduler = host.time, host.scheduler
+        self.time = host.time
+        self.scheduler = host.scheduler
         self._entries: list[Entry] = []
         self._news: list[News] = []
         self._sampler = Sampler(host, lambda *entry: self._entries.append(entry), self._news.append)

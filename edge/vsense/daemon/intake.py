@@ -18,7 +18,8 @@ from vsense.model import Array
 
 GATHER = 0.01  # s of single frames that are resampled together, since each call costs the same
 _LARGEST_READING = 1e30  # beyond it, the filter's sums could overflow
-_CLIPPED, _FILLED = np.uint8(Flags.CLIPPED), np.uint8(Flags.FILLED)
+_CLIPPED = np.uint8(Flags.CLIPPED)
+_FILLED = np.uint8(Flags.FILLED)
 
 
 class Rows(NamedTuple):
@@ -63,7 +64,9 @@ class Intake:
         resampler: Resampler | None = None,
         longest_gap: float = 0.0,
     ) -> None:
-        self._daq, self._sensors, self._calibrations = daq, sensors, calibrations
+        self._daq = daq
+        self._sensors = sensors
+        self._calibrations = calibrations
         self._resampler = resampler
         self._longest_gap = 0 if daq.buffered else longest_gap * daq.rate
         self._fewest = max(GATHER * daq.rate, resampler.ratio) if resampler else 0

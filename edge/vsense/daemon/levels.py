@@ -14,7 +14,8 @@ class Levels:
         count = len(station.channels)
         self.clipped = np.zeros(count, int)  # samples
         self._recent = np.zeros(count)  # peaks, since the last line
-        self._lowest, self._highest = np.zeros(count), np.zeros(count)
+        self._lowest = np.zeros(count)
+        self._highest = np.zeros(count)
         ends = [
             (np.array(station.daq.valid_volts(index, each.range)) - each.offset)
             / each.volts_per_unit
@@ -23,7 +24,8 @@ class Levels:
         self._ends = np.sort(ends).T
 
     def add(self, rows: Rows) -> None:
-        lowest, highest = np.fmin.reduce(rows.readings), np.fmax.reduce(rows.readings)
+        lowest = np.fmin.reduce(rows.readings)
+        highest = np.fmax.reduce(rows.readings)
         self._lowest, self._highest = np.fmin(self._lowest, lowest), np.fmax(self._highest, highest)
         self._recent = np.fmax.reduce([self._recent, -lowest, highest])
         self.clipped += np.count_nonzero(rows.marks & int(Flags.CLIPPED), axis=0)

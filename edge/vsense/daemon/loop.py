@@ -63,7 +63,9 @@ class Loop:
     ) -> None:
         self.runner, self.clock, self.ledger = runner, WallClock(time), Ledger()
         self.began = self.instant = time.monotonic()  # of the run, and of the newest sample
-        self._config, self._sink, self._now = config, sink, time.monotonic
+        self._config = config
+        self._sink = sink
+        self._now = time.monotonic
         self._publish = sink.publish
         self._intake = Intake(
             config.daq, config.sensors, calibrations, config.resampler, config.faults.max_gap
@@ -117,7 +119,8 @@ class Loop:
         self.instant = instant
 
     def _run(self, rows: Rows, began: float) -> None:
-        ledger, count = self.ledger, len(rows.instants)
+        ledger = self.ledger
+        count = len(rows.instants)
         marks = rows.marks if rows.marks.any() else None
         self._send(rows.instants, self.runner.run(rows.readings, marks), rows.readings)
 
@@ -147,7 +150,8 @@ class Loop:
         self.ledger.lost += gap - filled
 
     def _send(self, instants: Array, steps: Steps, readings: Array) -> None:
-        flags, first = steps.flags, self.runner.seq - len(instants)
+        flags = steps.flags
+        first = self.runner.seq - len(instants)
         flags[0] |= self._pending
         self._pending = 0
         t = instants + self._to_unix

@@ -20,7 +20,9 @@ Entry = tuple[int, int, float, int, Any]
 
 SLOTS = 16_384  # of single frames: at 1 kHz, longer than the watchdog lets the estimator stall
 _FRAME_WIDTH = 8  # values, so that a reload can add channels to a converter of single frames
-_BLOCK_SLOTS, _FEWEST_SLOTS, _LARGEST_BYTES = 512, 16, 16 * 2**20
+_BLOCK_SLOTS = 512
+_FEWEST_SLOTS = 16
+_LARGEST_BYTES = 16 * 2**20
 # Serial number, start, index, instant and discarded. Then the values in all and in one frame,
 # where 0 stands for a list.
 _HEADER = "=qqqdqii"
@@ -37,7 +39,8 @@ class Ring:
     """One writer and one reader. Make it before they fork. A slot holds `width` values."""
 
     def __init__(self, slots: int = SLOTS, width: int = _FRAME_WIDTH) -> None:
-        self._slots, self._width = slots, width
+        self._slots = slots
+        self._width = width
         self._size = _HEAD.size + 8 * width + 8
         self._memory = mmap.mmap(-1, slots * self._size)
         self._written = self._read = 0

@@ -118,7 +118,8 @@ class Sampler:
             return self._tell(Ended())
         now = self._host.time.monotonic()
         if now >= self._sign_due or warning != self._warning:
-            self._sign_due, self._warning = now + _SIGN_OF_LIFE, warning
+            self._sign_due = now + _SIGN_OF_LIFE
+            self._warning = warning
             self._tell(Waiting(warning))
 
     def _recover(self) -> None:

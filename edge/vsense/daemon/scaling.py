@@ -21,7 +21,8 @@ class Scaling:
         self._terms: list[tuple[int, float, float, float, float]] = []
         lowest, highest = daq.counts
         for index, (column, sensor) in enumerate(zip(daq.columns, sensors, strict=True)):
-            per_count, zero = calibration.volts_per_count[column], calibration.zero_volts[column]
+            per_count = calibration.volts_per_count[column]
+            zero = calibration.zero_volts[column]
             low, high = ((end - zero) / per_count for end in daq.valid_volts(index, sensor.range))
             scale = per_count / sensor.volts_per_unit
             shift = (zero - sensor.offset) / sensor.volts_per_unit

@@ -48,7 +48,8 @@ class Session:
         assert self._pace
         if (early := self._free_at - self._time.monotonic()) > 0:
             self._time.sleep(early)
-        began, ledger = self._time.monotonic(), self.loop.ledger
+        began = self._time.monotonic()
+        ledger = self.loop.ledger
         before = len(ledger.step_times)
         self.loop.follow(entries, periods)
         self._free_at = began + (len(ledger.step_times) - before) / self._pace

@@ -21,11 +21,14 @@ PATIENCE = 10.0  # s without a frame; IEPE settling and the trial of the first f
 def read_volts(source: Source, frames: int, warn: Callable[[str], object] = len) -> Array:
     """Start the converter, and return a row of volts for each frame: fewer if its input ends."""
     blocks: list[Any] = []
-    count, heard, warning = 0, monotonic(), ""
+    count = 0
+    heard = monotonic()
+    warning = ""
     for item in source.start():
         if not isinstance(item, str):
             blocks.append([item[2]] if type(item[2]) is list else item[2])
-            count, heard = count + len(blocks[-1]), monotonic()
+            count = count + len(blocks[-1])
+            heard = monotonic()
             if count >= frames:
                 break
         elif monotonic() - heard > PATIENCE:

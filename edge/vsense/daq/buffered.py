@@ -20,7 +20,8 @@ from vsense.model import Array, Model
 from vsense.support.advisory import Advisory
 from vsense.support.settings import Table
 
-MAX_CHANNELS, MAX_RATE = 256, 10e6
+MAX_CHANNELS = 256
+MAX_RATE = 10e6
 BLOCK = 0.05  # s. However small, each block costs a Pi 3B+ about 10 ms
 SLICE = 0.05  # s; the longest that a reader waits
 SILENCE = 2.0  # s without a frame, after which the input counts as gone
@@ -165,7 +166,8 @@ class Reader(ABC):
         self.volts_per_count = (daq.volts_per_count,) * daq.channels
         self.zero_volts = (0.0,) * daq.channels
         self.unreadable = 0  # frames
-        self._daq, self._time = daq, host.time
+        self._daq = daq
+        self._time = host.time
         self._timeline = Timeline(daq.rate, self._judge)
         self._heard = False  # since the last start
 
@@ -211,8 +213,10 @@ class Reader(ABC):
         return float(self._time.monotonic())
 
     def _blocks(self) -> Iterator[Block | str]:
-        timeline, now = self._timeline, self._time.monotonic
-        looked, silence = now(), 0.0
+        timeline = self._timeline
+        now = self._time.monotonic
+        looked = now()
+        silence = 0.0
         self._heard = False
         while True:
             try:
@@ -231,7 +235,8 @@ class Reader(ABC):
             if counts is not None and len(counts):
                 if self.hardware and timeline.is_ahead(len(counts), now()):
                     raise HardwareError(f"{self._daq.name} runs ahead of time: its data are stale")
-                silence, self._heard = 0.0, True
+                silence = 0.0
+                self._heard = True
                 yield from self._deliver(timeline.add(counts, arrived, away > LATE))
             yield from self._deliver(timeline.poll(arrived))
             if silence > SILENCE + 2 / self._daq.rate:
@@ -259,7 +264,8 @@ class Reader(ABC):
         return f"{measured:g} frames arrive each second, but rate is {rate:g}"
 
     def warning(self) -> str:
-        clock, name = self._timeline.clock, self._daq.name
+        clock = self._timeline.clock
+        name = self._daq.name
         if self._timeline.recording:
             return (
                 f"{name} comes faster than real time, so it is taken for a recording: its rate "

@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 FOLLOWED = 0.1  # of the stated rate. A clock that is further out is not drifting: the rate is wrong
 _WINDOW = 0.5  # s, from each of which the earliest arrival is kept
-_WINDOWS, _FEWEST_WINDOWS = 60, 4
+_WINDOWS = 60
+_FEWEST_WINDOWS = 4
 _SETTLING = 4.0  # s, over which an error of time is worked off
 _LARGEST_SLEW = 0.01  # of the period
 

@@ -21,7 +21,8 @@ class Binary:
 
     def __init__(self, format: str, channels: int) -> None:
         self.rest = b""
-        self._type, self._channels = np.dtype(FORMATS[format]), channels
+        self._type = np.dtype(FORMATS[format])
+        self._channels = channels
 
     def decode(self, data: bytes) -> np.ndarray:
         data = self.rest + data
@@ -40,7 +41,8 @@ class Text:
     def __init__(self, channels: int, mid_line: bool = False) -> None:
         self.rest = b""
         self.unreadable = 0
-        self._channels, self._mid_line = channels, mid_line
+        self._channels = channels
+        self._mid_line = mid_line
         self._begun = False
         self._bad = 0
         self._last_bad = b""
@@ -76,7 +78,8 @@ class Text:
                 return None
             row = _numbers(line, self._channels)
         if len(row) == self._channels:
-            self._begun, self._bad = True, 0
+            self._begun = True
+            self._bad = 0
             return row
         self._bad += 1
         self._last_bad = line

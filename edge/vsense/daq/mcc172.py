@@ -189,7 +189,8 @@ class Mcc172Reader(Reader):
         for board in reversed(self._boards):
             board.a_in_scan_start(_BOTH_CHANNELS, round(_BUFFER * self._settings.rate), options)
         self._unread = [np.empty((0, 2))] * len(self._boards)
-        self._scanning, self._triggered = True, False
+        self._scanning = True
+        self._triggered = False
         if self._stacked and self._settings.trigger_pin is not None:
             self._pulse(self._settings.trigger_pin)
 

@@ -135,7 +135,8 @@ class PipeReader(Reader):
             self._cut = bool(self._decoder.rest)
             raise EOFError
         data = self._gather()
-        decoder, before = self._decoder, self._decoder.unreadable
+        decoder = self._decoder
+        before = self._decoder.unreadable
         try:
             frames = decoder.decode(data)
             if self._ended and isinstance(decoder, Text):
@@ -171,7 +172,8 @@ class PipeReader(Reader):
         return "; ".join(filter(None, [super().warning(), hint if self._cut else ""]))
 
     def wrong_rate(self, speed: float) -> str:
-        pipe, cause = self._pipe, super().wrong_rate(speed)
+        pipe = self._pipe
+        cause = super().wrong_rate(speed)
         channels = round(speed * pipe.channels)
         if pipe.format == "csv" or abs(speed - 1) < FOLLOWED:
             return cause
@@ -196,7 +198,8 @@ class PipeReader(Reader):
         while len(data) < _LARGEST_READ and select([self._descriptor], [], [], timeout)[0]:
             if not (more := self._read_once()):
                 break
-            data, timeout = data + more, 0.0
+            data = data + more
+            timeout = 0.0
         return data
 
     def _read_once(self) -> bytes:

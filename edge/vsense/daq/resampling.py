@@ -15,7 +15,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from vsense.model import Array
 
 # Of the lower rate: the filter is flat to the first, and over 80 dB down from the second.
-FLAT, STOPPED = 0.4, 0.5
+FLAT = 0.4
+STOPPED = 0.5
 # Kaiser's formulas give these for that transition and 85 dB.
 HALF_SPAN = 27  # periods of the lower rate
 _KAISER_BETA = 8.41

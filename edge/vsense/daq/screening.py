@@ -18,7 +18,8 @@ _MOST_BYTES = 2**18
 _TEXT = re.compile(rb"[\t\r\n -~]*")
 # Beyond these, a number is no reading in volts, counts or any SI unit. Random bits exceed them
 # every other time.
-_SMALLEST, _LARGEST = 1e-25, 1e12
+_SMALLEST = 1e-25
+_LARGEST = 1e12
 _FAINT = 1e-12  # a channel that has been above this may die away to any size
 _RARE = 0.1  # of the values
 _VARIED = 32  # different values. In fewer, such as a constant's, any pattern of bits can be chance
@@ -51,7 +52,8 @@ def is_binary(data: bytes) -> bool:
 
 def _not_floats(data: bytes, stated: str, values: np.ndarray) -> str | None:
     """The first half of a true float64 is random bits, or zeros."""
-    singles, doubles = np.frombuffer(data, "<f4"), np.frombuffer(data, "<f8")
+    singles = np.frombuffer(data, "<f4")
+    doubles = np.frombuffer(data, "<f8")
     if stated == "float64" and _are_readings(singles):
         halves_are_readings = np.mean(singles[::2] != 0) > 0.5 and _is_varied(doubles)
         if halves_are_readings or _absurd(values).mean() > _RARE / 10:
@@ -156,7 +158,8 @@ def _swings(values: np.ndarray) -> bool:
 
 def likely_channels(frames: Array) -> int | None:
     """Another number of channels, if the values are smooth with that one and not with this."""
-    stated, flat = frames.shape[1], np.nan_to_num(frames.ravel()[: _MOST_BYTES // 8], posinf=0)
+    stated = frames.shape[1]
+    flat = np.nan_to_num(frames.ravel()[: _MOST_BYTES // 8], posinf=0)
     counts = range(1, max(_MOST_CHANNELS, stated) + 1)
     if len(flat) < 4 * len(counts) + _FEWEST * stated or np.abs(flat).max() > _LARGEST:
         return None

@@ -74,14 +74,16 @@ class SoundReader(Reader):
         super().__init__(sound, host)
         self._sound = sound
         self._thread: Thread | None = None
-        self._stop, self._handover = Event(), Handover()
+        self._stop = Event()
+        self._handover = Handover()
 
     def connect(self) -> None:
         self.close()
         if self._thread and self._thread.is_alive():
             raise HardwareError(f"{self._sound.name} does not answer; it may be unplugged")
         stream = self._open_stream(afresh=self._thread is not None)
-        self._stop, self._handover = Event(), Handover()
+        self._stop = Event()
+        self._handover = Handover()
         self._thread = Thread(target=self._pump, args=(stream,), daemon=True)
         self._thread.start()
 
@@ -127,7 +129,8 @@ class SoundReader(Reader):
         def wanted() -> bool:
             return not self._stop.is_set()
 
-        frames, give = ceil(_READ * self._sound.rate), self._handover.give
+        frames = ceil(_READ * self._sound.rate)
+        give = self._handover.give
         reads = range(ceil(self._sound.block / _READ))
         try:
             stream.start()

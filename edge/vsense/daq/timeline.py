@@ -49,7 +49,8 @@ class Timeline:
         self.clock: Clock | None = None
         self.recording = False
         self.gaps = 0
-        self._rate, self._judge = rate, judge
+        self._rate = rate
+        self._judge = judge
         self._frames = 0  # so far, lost ones included
         self._held: list[Held] = []
         self._held_bytes = 0
@@ -77,7 +78,8 @@ class Timeline:
         first = len(self._held) == 1
         self._unwatched = unwatched if first else self._unwatched
         if first or lateness < self._least_late - _CATCHING_UP:
-            self._least_late, self._gained_at = lateness, now
+            self._least_late = lateness
+            self._gained_at = now
 
     def poll(self, now: float, ended: bool = False) -> Iterator[Piece]:
         """Release what has been held for long enough, or everything if no more will come."""

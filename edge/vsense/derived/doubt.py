@@ -16,7 +16,9 @@ import numpy as np
 from vsense.flags import Flags
 from vsense.model import Array
 
-_LOST, _SETTLING, _CLIPPED = int(Flags.LOST), int(Flags.SETTLING), int(Flags.CLIPPED)
+_LOST = int(Flags.LOST)
+_SETTLING = int(Flags.SETTLING)
+_CLIPPED = int(Flags.CLIPPED)
 _BOUNDED = int(Flags.FILLED | Flags.CLOCK_STEP | Flags.SETTLING | Flags.LOST)
 
 # Rows that are passed over may hide anything. Up to this share of the time they are taken to be

@@ -240,7 +240,9 @@ class FatigueCounter:
             return np.count_nonzero(rows) / self._rate
 
         seen = np.isfinite(values)
-        values, flags, scales = values[seen], flags[seen], scales[seen]
+        values = values[seen]
+        flags = flags[seen]
+        scales = scales[seen]
         sums = np.array([values.sum(), values @ values, self._std**2 * (scales @ scales)])
         unbounded = (unbounding(flags) != 0) | (scales > LARGEST_ERROR_SCALE)
         before = self._closed

@@ -23,7 +23,8 @@ from vsense.support.machine import Machine
 
 def examine(machine: Machine, config: Config | None) -> Iterator[Finding]:
     wiring = config.wiring if config else DEFAULT_WIRING
-    checks, board = checks_of(wiring), check_board(machine)
+    checks = checks_of(wiring)
+    board = check_board(machine)
     if absent := checks.absent(machine):
         yield replace(board, status="fail")
         yield Finding("ADC", "skip", absent)

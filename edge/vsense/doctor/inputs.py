@@ -15,7 +15,8 @@ _NOISE_MARGIN = 2.0
 
 
 def check_inputs(config: Config, host: Any) -> Iterator[Finding]:
-    daq, warnings = config.daq, list[str]()
+    daq = config.daq
+    warnings = list[str]()
     samples = max(_FEWEST, round(_SECONDS * config.model.sample_rate))
     try:
         with closing(daq.source(host)) as source:

@@ -84,7 +84,8 @@ class ErrorScale:
 
     def extend(self, innovations: Array) -> tuple[Array, list[int]]:
         """`add` for each of one or more rows. The jumps are row numbers, and last the count."""
-        powers, length = self._filter.run(innovations), self._length
+        powers = self._filter.run(innovations)
+        length = self._length
         if may_jump := not powers.max() <= min(self._least_jump, _LARGEST_POWER):
             np.minimum(powers, _LARGEST_POWER, out=powers)
         self._totals.frombytes((powers.cumsum() + self._totals[-1]).tobytes())

@@ -141,7 +141,8 @@ class Guard:
 
     def _survey(self, seq: int) -> None:
         """Look for a lasting mismatch, unless a known cause is spoiling the predictions."""
-        timer, long = self.timer, self._windows.long
+        timer = self.timer
+        long = self._windows.long
         self._survey_at = seq + long
         self.history.trim()
         periods = min(long, seq + 1 - self._valid_from)

@@ -78,7 +78,8 @@ def _load_shares(model: Model, axes: Array) -> tuple[float, Array] | None:
 
 def _noise_covariances(model: Model) -> tuple[Array, Array]:
     """Under the sensors' noise alone: the estimates' variances, and the innovations' covariance."""
-    states, sensors = model.states, len(model.sensors)
+    states = model.states
+    sensors = len(model.sensors)
     noise = np.array([sensor.std or 0.0 for sensor in model.sensors])
     # A sample acts through each place in the window in turn, and after that through the state.
     through = model.matrix[:, states:].reshape(-1, model.lag + 1, sensors) * noise
@@ -89,13 +90,16 @@ def _noise_covariances(model: Model) -> tuple[Array, Array]:
         response = on_state @ state + through[:, place]
         state = response[:states]
         responses.append(response[states:])
-    later, jump = state @ state.T, on_state[:states]
+    later = state @ state.T
+    jump = on_state[:states]
     for _ in range(_DOUBLINGS):
         later += jump @ later @ jump.T
         jump = jump @ jump
-    early, readout = np.hstack(responses), on_state[states:]
+    early = np.hstack(responses)
+    readout = on_state[states:]
     variances = (early**2).sum(axis=1) + (readout @ later * readout).sum(axis=1)
-    early, readout = early[-sensors:], readout[-sensors:]
+    early = early[-sensors:]
+    readout = readout[-sensors:]
     return variances[:-sensors], np.diag(noise**2) + early @ early.T + readout @ later @ readout.T
 
 

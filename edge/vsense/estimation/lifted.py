@@ -16,7 +16,8 @@ from numpy.lib.stride_tricks import as_strided
 from vsense.model import Array, Model
 
 # Steps in a group. A long lag makes the matrix wide, and a smaller group keeps it in the cache.
-GROUP, WIDE_GROUP = 32, 8
+GROUP = 32
+WIDE_GROUP = 8
 _WIDE = 512  # columns
 
 
@@ -54,9 +55,12 @@ class Lifted:
 
     def _steps(self, state: Array, flat: Array, outputs: Array) -> Array:
         """Fill in `outputs`, and return the last state. A remainder goes in powers of two."""
-        sensors, count, done = self._sensors, len(outputs), 0
+        sensors = self._sensors
+        count = len(outputs)
+        done = 0
         if grouped := count >= 4 * self._group:
-            state, done = self._groups(state, flat, outputs), count // self._group * self._group
+            state = self._groups(state, flat, outputs)
+            done = count // self._group * self._group
         while left := count - done:
             steps = min(self._group, 1 << left.bit_length() - 1)
             to_state, to_outputs = self._matrix(steps)
@@ -64,7 +68,8 @@ class Lifted:
             operand = np.concatenate([state, window])
             if not grouped:
                 outputs[done : done + steps] = to_outputs.dot(operand).reshape(steps, -1)
-            state, done = to_state.dot(operand[: to_state.shape[1]]), done + steps
+            state = to_state.dot(operand[: to_state.shape[1]])
+            done = done + steps
         return state
 
     def _groups(self, state: Array, flat: Array, outputs: Array) -> Array:
@@ -73,11 +78,14 @@ class Lifted:
         Zeros complete the last group. No output depends on a later sample, so they do no harm.
         """
         to_state, to_outputs = self._matrix(self._group)
-        states, new = self._states, self._group * self._sensors
-        whole, groups = len(outputs) // self._group, -(-len(outputs) // self._group)
+        states = self._states
+        new = self._group * self._sensors
+        whole = len(outputs) // self._group
+        groups = -(-len(outputs) // self._group)
         flat = np.concatenate([flat, np.zeros(new)])
         operands = np.empty((groups, to_outputs.shape[1]))
-        shape, strides = (groups, self._kept + new), (new * flat.itemsize, flat.itemsize)
+        shape = (groups, self._kept + new)
+        strides = (new * flat.itemsize, flat.itemsize)
         operands[:, states:] = as_strided(flat, shape, strides)
         driven = operands[:whole, states : to_state.shape[1]] @ to_state[:, states:].T
         carry = np.ascontiguousarray(to_state[:, :states]).dot

@@ -247,7 +247,9 @@ class Runner:
         scales: Array,
     ) -> None:
         """Fill in the flags of a stretch, from one review to the next."""
-        guard, count, start = self._guard, len(flags), 0
+        guard = self._guard
+        count = len(flags)
+        start = 0
         table = np.concatenate(
             [rows[: len(stretch.values)], stretch.errors, stretch.values], axis=1
         )

@@ -147,7 +147,8 @@ def pack_meta(model: Model, **run: Any) -> bytes:
 
 def _map(model: Model) -> dict[str, Any] | None:
     """What colours the geometry by stress, in half precision."""
-    about, outline = model.extras.get("map"), model.extras.get("map_outline")
+    about = model.extras.get("map")
+    outline = model.extras.get("map_outline")
     if about is None or outline is None:
         return None
     return {"coordinates": about["coordinates"], "stress": outline.astype("<f2").tobytes()}

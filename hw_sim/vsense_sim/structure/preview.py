@@ -19,7 +19,8 @@ def peak_readings(full: Plant, loads: Sequence[Load], seconds: float | None = No
     """Over `seconds`, or until every load has come round and the motion has stopped growing."""
     rig, motion = full.rig, Motion(full, loads)
     last = min(LONGEST, np.ceil(seconds * rig.sample_rate) if seconds else LONGEST)
-    end, start = max(SHORTEST, _slowest_cycle(full) * rig.sample_rate), 0
+    end = max(SHORTEST, _slowest_cycle(full) * rig.sample_rate)
+    start = 0
     peaks = halfway = np.zeros(len(rig.sensors))
     while start < last:
         times = (start + np.arange(LOOKS * AT_A_TIME) / LOOKS) * rig.dt

@@ -25,10 +25,14 @@ def design_with_hits(
     linear = None
     if isinstance(rig.structure, MeasuredStructure):
         learned = learn_places(rig)
-        places, notes, warnings = learned.places, learned.notes, learned.warnings
+        places = learned.places
+        notes = learned.notes
+        warnings = learned.warnings
     else:
         linear = linear_model_for_hits(rig, announce)
-        places, notes, warnings = modelled_places(rig, linear), [], []
+        places = modelled_places(rig, linear)
+        notes = []
+        warnings = []
     if rig.forces or rig.outputs or rig.map:
         if not rig.excitation:
             notes.append("the estimates take the hits for an [[ambient]] load in their band")

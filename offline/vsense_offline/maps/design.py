@@ -36,7 +36,8 @@ from vsense_offline.structure.load_field import independent_patterns
 # accuracy wanted, because a real load may stress what the expected one hardly does.
 LEFT_OUT = 0.003
 # Where the sensors leave a larger error anyway, a fifth of that adds 2 % to it and saves work.
-OF_THE_ERROR, MOST_LEFT_OUT = 0.2, 0.015
+OF_THE_ERROR = 0.2
+MOST_LEFT_OUT = 0.015
 WORTH_A_WARNING = 0.03
 MOST_CHOSEN = 40
 MOST_STORED = 40_000_000  # numbers in the model file, which the Pi has to load: 160 MB
@@ -111,7 +112,8 @@ def _all_coordinates(rig: Rig, linear: LinearModel, table: Map) -> tuple[Surface
 
     The coordinates are read as stresses are, so the calibrated stiffness is in them.
     """
-    structure, modes = linear.structure, linear.problem.modes
+    structure = linear.structure
+    modes = linear.problem.modes
     if (count := len(modes.mass)) > MOST_REDUCED:
         table.fail("", f"needs a reduced model of at most {MOST_REDUCED} coordinates, not {count}")
     shapes = linear.basis @ modes.shapes

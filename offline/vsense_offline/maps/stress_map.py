@@ -122,7 +122,8 @@ def stress_map(
 def _stress_fields(shapes: MapShapes, history: History, screen: Screen) -> dict[str, np.ndarray]:
     surface = shapes.surface
     peaks = find_peaks(screen, history)
-    values, rows = peaks.values, peaks.rows
+    values = peaks.values
+    rows = peaks.rows
     if surface.mirrored:  # one face's compression is the other's tension
         rows[1:] = np.where(values[1] >= values[2], rows[1], rows[2])
         values[1:] = values[1:].max(axis=0)
@@ -196,7 +197,8 @@ class _Judge:
 
     def _at(self, node: int) -> dict[str, object]:
         """Across the critical plane, or without damage, along the principal stress at the peak."""
-        surface, point = self.shapes.surface, self.shapes.surface.points[node]
+        surface = self.shapes.surface
+        point = self.shapes.surface.points[node]
         if self.damage and self.damage.values[node]:
             normal = self.damage.normals()[node]
             point = point * [1, 1, self.damage.signs[node]]

@@ -163,7 +163,8 @@ class _Stretched:
         source = hz / self.scale
         sliver = (hz == hz.clip(*self.band)) & (source != source.clip(*self.band))
         if sliver.any():
-            beyond, edge = source[sliver], source[sliver].clip(*self.band)
+            beyond = source[sliver]
+            edge = source[sliver].clip(*self.band)
             scatter, usual = (self.model.at(f).variance.sum(axis=1) for f in (beyond, edge))
             source[sliver] = np.where(scatter > UNTESTED * usual, edge, beyond)
         spectra = self.model.at(source)

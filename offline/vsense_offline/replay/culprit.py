@@ -221,7 +221,8 @@ class Suspects:
 
     def _transient_basis(self) -> Array:
         """Orthonormal: the whitened innovations, flattened, that any initial state leaves."""
-        model, states = self._model, self._model.states
+        model = self._model
+        states = self._model.states
         readout = self._whitening.T @ model.matrix[-len(self._names) :, :states]
         affordable = LARGEST_BASIS // max(readout.size, 1)
         rows = []

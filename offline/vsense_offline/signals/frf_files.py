@@ -91,7 +91,8 @@ def _functions(source: Uff) -> Iterator[Frf]:
         if function.function_type not in (uff_file.FRF, *uff_file.COHERENCES):
             continue
         labels = re.split(r"\s*/\s*", function.title, maxsplit=1)
-        unit, force_unit = function.ordinate.unit, function.denominator.unit
+        unit = function.ordinate.unit
+        force_unit = function.denominator.unit
         if not force_unit:
             unit, force_unit = _split_unit(unit)
         if not (unit or source.is_si):
@@ -174,12 +175,15 @@ def _spectrum(number: int, column: Column) -> _Spectrum:
     """From labels such as `a1/f1 re [g/N]`, `Re(a1/f1)`, or `real` within the variable `H`."""
     label = f"{column.group} {column.label}" if column.label.lower() in PARTS else column.label
     label = re.sub(rf"^{_PART.pattern}\((.*?)\)", r"\2 \1", label, flags=re.IGNORECASE)
-    name, unit = label, column.unit.strip("[]")
+    name = label
+    unit = column.unit.strip("[]")
     if stated := re.search(r"\[(.*)\]$|\((.*)\)$", label):
-        name, unit = label[: stated.start()], (stated[1] or stated[2] or "").strip()
+        name = label[: stated.start()]
+        unit = (stated[1] or stated[2] or "").strip()
     part = ""
     for word in list(_PART.finditer(name))[-1:]:
-        name, part = name[: word.start()] + name[word.end() :], PARTS[word[1].lower()]
+        name = name[: word.start()] + name[word.end() :]
+        part = PARTS[word[1].lower()]
     matrix = re.sub(r":\d+$", "", column.label)  # a matrix that holds one FRF answers to its name
     aliases = tuple(dict.fromkeys((*column.aliases, matrix)))
     return _Spectrum(number, name.strip(" _.:-"), part, unit, aliases, column.length)
@@ -233,10 +237,13 @@ def _joined(
     if {"re", "im"} <= set(parts):
         return columns["re"] + 1j * columns["im"], parts["re"].unit
     if {"mag", "phase"} <= set(parts):
-        size, unit = columns["mag"].real, parts["mag"].unit
+        size = columns["mag"].real
+        unit = parts["mag"].unit
         if unit.lower() == "db":
-            size, unit = 10 ** (size / 20), ""
-        phase, stated = columns["phase"].real, parts["phase"].unit.lower()
+            size = 10 ** (size / 20)
+            unit = ""
+        phase = columns["phase"].real
+        stated = parts["phase"].unit.lower()
         in_radians = "rad" in stated or (not stated and not (abs(phase) > 6.3).any())
         return size * np.exp(1j * (phase if in_radians else np.radians(phase))), unit
     if "coherence" in parts:

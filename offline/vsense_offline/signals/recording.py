@@ -109,7 +109,8 @@ class Recording:
 
     def _left_out(self, signals: Collection[int]) -> dict[int, str]:
         """By column, why it is not among the file's channels."""
-        columns, options = self.source.columns, self.options
+        columns = self.source.columns
+        options = self.options
         left = {i: column.unusable for i, column in enumerate(columns) if column.label}
         left = {i: cause for i, cause in left.items() if cause}
         left |= {i: f"{columns[i].aside}, {_IF_NAMED}" for i in signals if columns[i].aside}

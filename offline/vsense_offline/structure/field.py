@@ -11,7 +11,8 @@ from vsense_offline.numerics.arrays import Indices
 
 NEAR_MISS = 0.005  # of the structure's size
 COMPONENTS = ("x", "y", "z", "xy", "yz", "zx")  # of a symmetric tensor
-ROW_OF, COLUMN_OF = [0, 1, 2, 0, 1, 2], [0, 1, 2, 1, 2, 0]
+ROW_OF = [0, 1, 2, 0, 1, 2]
+COLUMN_OF = [0, 1, 2, 1, 2, 0]
 
 
 class OffStructure(Exception):

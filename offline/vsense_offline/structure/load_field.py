@@ -97,7 +97,8 @@ def _tributary(geometry: MeshGeometry | None, nodes: Indices) -> Array:
     """Each node's part of the surface, or of the lines' length; 0 for a node of neither."""
     if geometry is None:
         return np.zeros(len(nodes))
-    points, count = geometry.points, len(geometry.points)
+    points = geometry.points
+    count = len(geometry.points)
     faces = surface_triangles(geometry)
     areas = np.linalg.norm(normals(points, faces), axis=1) / 2
     on_faces = np.bincount(faces.ravel(), np.repeat(areas / 3, 3), count)

@@ -18,7 +18,9 @@ from vsense_offline.fe_files.variables import hdf5
 from vsense_offline.fe_files.variables.flat import Fact, Named, StoredArray, Unread, flat
 from vsense_offline.support.isolated import isolated
 
-HDF5, MATLAB, NUMPY = "HDF5", "MATLAB", "numpy"
+HDF5 = "HDF5"
+MATLAB = "MATLAB"
+NUMPY = "numpy"
 MOST_VARIABLES = 100_000
 Variables = dict[str, StoredArray | Fact]
 Note = Callable[[str], None] | None

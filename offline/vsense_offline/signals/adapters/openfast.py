@@ -9,7 +9,10 @@ import numpy as np
 
 from vsense_offline.signals.adapters.loaded import LoadedChannel, warn_of_zeros
 
-WITH_TIMES, WITH_STEP, UNPACKED, WITH_NAME_LENGTH = 1, 2, 3, 4
+WITH_TIMES = 1
+WITH_STEP = 2
+UNPACKED = 3
+WITH_NAME_LENGTH = 4
 
 
 def load(path: Path) -> Iterator[LoadedChannel]:

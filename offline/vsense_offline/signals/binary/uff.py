@@ -13,7 +13,8 @@ from vsense_offline.signals.binary import uff_file
 from vsense_offline.signals.binary.uff_file import TIME_RESPONSE, UffFunction
 from vsense_offline.signals.source import Column, Container, TimeBase
 
-UNITS, SI = 164, b"1"
+UNITS = 164
+SI = b"1"
 TIME_AXIS = 17
 OWN_SYSTEM = "the file's own system of units"
 
@@ -56,7 +57,8 @@ class Uff(Container):
         return found
 
     def _column(self, function: UffFunction) -> Column:
-        response, ordinate = function.response, function.ordinate
+        response = function.response
+        ordinate = function.ordinate
         names = function.title, response.name, ordinate.label, response.place
         label, *aliases = [name for name in names if name] or [""]
         unit = ordinate.unit or units.split_label(ordinate.label)[1]
