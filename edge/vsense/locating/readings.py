@@ -7,6 +7,7 @@ from vsense.flags import Flags
 from vsense.locating.background import resting_level
 from vsense.locating.window import HitWindow
 from vsense.model import Array
+from vsense.support.missing import forward_filled
 
 AT_REST = 0.05  # of a hit's range: the first reading of a record that the hit itself triggered
 FIRST_STEP = 0.25  # of the largest. Where a vibration passes through rest, its step is the largest
@@ -35,7 +36,7 @@ class RecentReadings:
 
     def append(self, time: Array, readings: Array, marks: NDArray[np.uint8]) -> None:
         missing = ~np.isfinite(readings)
-        readings = _held(np.vstack([self._readings[-1], readings]))[1:]
+        readings = forward_filled(readings, missing, self._readings[-1])
         self.time = np.concatenate([self.time, time])
         self._readings = np.concatenate([self._readings, readings])
         self._marks = np.concatenate([self._marks, marks | missing * np.uint8(Flags.FILLED)])
@@ -84,9 +85,3 @@ class RecentReadings:
 
     def _index(self, row: int) -> int:
         return row * self._window.step - self._oldest
-
-
-def _held(readings: Array) -> Array:
-    """Each missing reading is replaced by the last one before it."""
-    rows = np.where(np.isfinite(readings), np.arange(len(readings))[:, None], 0)
-    return np.take_along_axis(readings, np.maximum.accumulate(rows), axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vsense.model import Array
+from vsense.support.missing import forward_filled
 from vsense.wire.packing import Rows
 
 HALF_SPAN = 13  # of the filter, in output periods; this is also its delay
@@ -110,9 +111,7 @@ class Decimator:
     def _hold(self, readings: Array) -> Array:
         """Each missed reading counts as the one before."""
         if (missed := np.isnan(readings)).any():
-            latest = np.where(missed, 0, np.arange(1, len(readings) + 1)[:, None])
-            known = np.vstack([self._held, readings])
-            readings = np.take_along_axis(known, np.maximum.accumulate(latest), axis=0)
+            readings = forward_filled(readings, missed, self._held)
         self._held = readings[-1].tolist()
         return readings
 

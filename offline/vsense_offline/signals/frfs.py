@@ -8,16 +8,14 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 import numpy as np
-from numpy.typing import NDArray
 
 from vsense.errors import InputError, suggestion
 from vsense.model import Array, Channel
+from vsense_offline.numerics.arrays import Complex
 from vsense_offline.signals import units
 from vsense_offline.signals.formats import open_source
 from vsense_offline.signals.frf_files import Frf, are_frfs, frf_file
 from vsense_offline.signals.options import DECIMAL_MARKS, ReadOptions
-
-Complex = NDArray[np.complex128]
 
 ROUNDING = 1e-3  # by which a coherence may pass 0 or 1
 # How often each quantity differentiates a length, for FRFs that were integrated or differentiated.
